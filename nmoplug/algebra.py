@@ -1,0 +1,129 @@
+"""The algebra of NMO ellipses.
+
+A symmetric 2 x 2 matrix W is stored as (Wxx, Wyy, Wxy) along an array's last axis, x east and
+y north, so that t² = t0² + Wxx hx² + Wyy hy² + 2 Wxy hx hy for the full offset (hx, hy).
+Azimuths are degrees clockwise from north.
+"""
+
+import numpy as np
+
+from nmoplug.arrays import Array, ArrayLike
+
+# Takes W to (mean, c, s) with 1 / V²(α) = mean + c cos 2α + s sin 2α.
+HARMONICS = np.array([[0.5, 0.5, 0.0], [-0.5, 0.5, 0.0], [0.0, 0.0, 1.0]])
+
+
+def pack(matrix: Array) -> Array:
+    """(..., 2, 2) matrices in x, y as (..., 3) components."""
+    cross = (matrix[..., 0, 1] + matrix[..., 1, 0]) / 2
+    return np.stack([matrix[..., 0, 0], matrix[..., 1, 1], cross], axis=-1)
+
+
+def unpack(w: Array) -> Array:
+    """(..., 3) components as (..., 2, 2) matrices in x, y."""
+    return w[..., [[0, 2], [2, 1]]]
+
+
+def determinant(w: Array) -> Array:
+    return w[..., 0] * w[..., 1] - w[..., 2] ** 2
+
+
+def is_ellipse(w: Array) -> Array:
+    """Whether W is positive definite."""
+    return (w[..., 0] > 0) & (determinant(w) > 0)
+
+
+def inverse(w: Array) -> Array:
+    """The matrix inverse; NaN where there is none."""
+    det = determinant(w)[..., None]
+    return w[..., [1, 0, 2]] * [1, 1, -1] / np.where(det == 0, np.nan, det)
+
+
+def inverse_jacobian(w: Array) -> Array:
+    """The (..., 3, 3) derivatives of `inverse(w)` with respect to `w`."""
+    a, b, c = np.moveaxis(inverse(w), -1, 0)
+    rows = [[a * a, c * c, 2 * a * c], [c * c, b * b, 2 * b * c], [a * c, b * c, a * b + c * c]]
+    return -np.stack([np.stack(row, axis=-1) for row in rows], axis=-2)
+
+
+def offset_terms(offsets: Array) -> Array:
+    """(hx², hy², 2 hx hy) of (..., 2) offset vectors: their dot product with W is t² - t0²."""
+    hx, hy = offsets[..., 0], offsets[..., 1]
+    return np.stack([hx * hx, hy * hy, 2 * hx * hy], axis=-1)
+
+
+def direction(azimuth: ArrayLike) -> Array:
+    """The (..., 2) unit vectors (east, north) of azimuths."""
+    angle = np.radians(azimuth)
+    return np.stack([np.sin(angle), np.cos(angle)], axis=-1)
+
+
+def fold_azimuth(azimuth: ArrayLike) -> Array:
+    """Azimuths of lines, in [0, 180)."""
+    return np.mod(azimuth, 180.0) % 180.0  # the first leaves 180 for a tiny negative angle
+
+
+def azimuth_of(offsets: Array) -> Array:
+    """The azimuths in [0, 180) of (..., 2) offset vectors."""
+    return fold_azimuth(np.degrees(np.arctan2(offsets[..., 0], offsets[..., 1])))
+
+
+def azimuth_difference(first: ArrayLike, second: ArrayLike) -> Array:
+    """The turn from the line `second` to the line `first`, in [-90, 90)."""
+    return fold_azimuth(np.subtract(first, second) + 90.0) - 90.0
+
+
+def velocity_of(slowness2: Array) -> Array:
+    """The velocity of a squared slowness; NaN for reverse moveout."""
+    return np.where(slowness2 > 0, slowness2, np.nan) ** -0.5
+
+
+def velocity(w: Array, azimuth: ArrayLike) -> Array:
+    """NMO velocities, shaped (*w.shape[:-1], *azimuth.shape); NaN for reverse moveout."""
+    return velocity_of(np.tensordot(w, offset_terms(direction(azimuth)), axes=(-1, -1)))
+
+
+def from_axes(vfast: ArrayLike, vslow: ArrayLike, azimuth: ArrayLike) -> Array:
+    """W of the ellipse whose velocity is `vfast` toward `azimuth` and `vslow` across it.
+
+    >>> from_axes(2.0, 1.0, 0.0)
+    array([1.  , 0.25, 0.  ])
+    """
+    fast, slow = np.asarray(vfast, float) ** -2, np.asarray(vslow, float) ** -2
+    east, north = np.moveaxis(direction(azimuth), -1, 0)
+    wxx, wyy = fast * east**2 + slow * north**2, fast * north**2 + slow * east**2
+    return np.stack([wxx, wyy, (fast - slow) * east * north + 0.0], axis=-1)
+
+
+def principal(w: Array) -> tuple[Array, Array, Array]:
+    """The smaller and larger eigenvalue of W, and the azimuth of the smaller: the fast one."""
+    mean, c, s = np.moveaxis(w @ HARMONICS.T, -1, 0)
+    radius = np.hypot(c, s)
+    return mean - radius, mean + radius, fold_azimuth(np.degrees(np.arctan2(-s, -c)) / 2)
+
+
+def principal_jacobian(w: Array) -> Array:
+    """The (..., 3, 3) derivatives of `principal(w)`; the azimuth's are NaN for a circle."""
+    small, large, azimuth = principal(w)
+    along, across = direction(azimuth), direction(azimuth + 90.0)
+    turn = (offset_terms(along + across) - offset_terms(along - across)) / 4
+    gap = np.where(large > small, small - large, np.nan)[..., None]
+    return np.stack([offset_terms(along), offset_terms(across), np.degrees(turn / gap)], axis=-2)
+
+
+def propagate(jacobian: Array, covariance: Array) -> Array:
+    """The covariance of a linear function of variables with that `covariance`."""
+    return jacobian @ covariance @ np.swapaxes(jacobian, -1, -2)
+
+
+def ellipticity_chi2(w: Array, covariance: Array) -> Array:
+    """How far W is from a circle, in squared standard deviations: χ² with 2 degrees of freedom."""
+    c, s = np.moveaxis(w @ HARMONICS[1:].T, -1, 0)
+    information = inverse(pack(propagate(HARMONICS[1:], covariance)))
+    return np.sum(offset_terms(np.stack([c, s], axis=-1)) * information, axis=-1)
+
+
+def eta_terms(azimuth: ArrayLike) -> Array:
+    """(1, cos 2α, sin 2α, cos 4α, sin 4α): their dot product with `Ellipses.eta` is η(α)."""
+    a = 2 * np.radians(azimuth)
+    return np.stack([np.ones_like(a), np.cos(a), np.sin(a), np.cos(2 * a), np.sin(2 * a)], axis=-1)

@@ -1,0 +1,1 @@
+"""From gathers to ellipses: binning, semblance, picking, estimation, NMO. Touches no file."""

@@ -1,0 +1,58 @@
+"""The traces of one superbin."""
+
+from dataclasses import dataclass, replace
+from typing import Self
+
+import numpy as np
+
+from nmoplug import algebra
+from nmoplug.arrays import Array
+from nmoplug.axes import Axis
+from nmoplug.errors import InputError
+
+
+@dataclass(frozen=True, eq=False)
+class Gather:
+    """Prestack traces around the midpoint (`x`, `y`), with lengths in `unit`. It may be empty."""
+
+    data: Array  # (traces, samples), float32
+    offsets: Array  # (traces, 2): full offset (east, north), receiver minus source
+    time: Axis  # seconds
+    midpoints: Array | None = None  # (traces, 2): each trace's own midpoint minus (x, y)
+    x: float = 0.0
+    y: float = 0.0
+    unit: str = ""
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "data", np.ascontiguousarray(self.data, dtype=np.float32))
+        if self.data.ndim != 2 or self.data.shape[1] != self.time.n:
+            raise InputError(f"data has shape {self.data.shape}; give (traces, {self.time.n})")
+        if not self.time.d > 0:
+            raise InputError(f"the sample interval is {self.time.d:g} s; it must be positive")
+        for name in ("offsets", "midpoints"):
+            if (given := getattr(self, name)) is not None:
+                vectors = np.ascontiguousarray(given, dtype=float)
+                if vectors.shape != (self.fold, 2) or not np.isfinite(vectors).all():
+                    raise InputError(f"{name} must be {self.fold} finite (east, north) pairs")
+                object.__setattr__(self, name, vectors)
+
+    @property
+    def fold(self) -> int:
+        return len(self.data)
+
+    @property
+    def distances(self) -> Array:
+        """Source-receiver distances."""
+        return np.hypot(self.offsets[:, 0], self.offsets[:, 1])
+
+    @property
+    def azimuths(self) -> Array:
+        """Source-receiver azimuths in [0, 180), clockwise from north."""
+        return algebra.azimuth_of(self.offsets)
+
+    def select(self, traces: Array) -> Self:
+        """Some of the traces, by index or mask."""
+        midpoints = None if self.midpoints is None else self.midpoints[traces]
+        return replace(
+            self, data=self.data[traces], offsets=self.offsets[traces], midpoints=midpoints
+        )

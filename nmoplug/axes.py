@@ -1,0 +1,73 @@
+"""Regular axes, and the grid of midpoints that two of them span."""
+
+import math
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+
+from nmoplug.arrays import Array
+
+MIDPOINT_LABELS = ("Midpoint x", "Midpoint y")
+ROTATED_LABELS = ("Inline distance", "Crossline distance")
+
+
+@dataclass(frozen=True)
+class Axis:
+    """`n` samples from `o`, `d` apart, as in an RSF header."""
+
+    n: int
+    o: float = 0.0
+    d: float = 1.0
+    label: str = ""
+    unit: str = ""
+
+    @property
+    def values(self) -> Array:
+        return self.o + self.d * np.arange(self.n)
+
+    @property
+    def last(self) -> float:
+        return self.o + self.d * (self.n - 1)
+
+
+@dataclass(frozen=True)
+class Grid:
+    """Midpoints on none, one or two axes; the first axis varies fastest.
+
+    The first axis points to `azimuth` and the second 90 degrees anticlockwise of it, both from
+    `origin`. With the defaults they are plain x (east) and y (north).
+    """
+
+    axes: tuple[Axis, ...] = ()
+    azimuth: float = 90.0
+    origin: tuple[float, float] = (0.0, 0.0)
+
+    @classmethod
+    def point(cls, x: float, y: float, unit: str = "") -> Self:
+        """The grid of one midpoint."""
+        pairs = zip((x, y), MIDPOINT_LABELS, strict=True)
+        return cls(tuple(Axis(1, float(o), 1.0, label, unit) for o, label in pairs))
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        """The shape of an array with one value a midpoint: slowest axis first."""
+        return tuple(axis.n for axis in reversed(self.axes))
+
+    @property
+    def size(self) -> int:
+        return math.prod(self.shape)
+
+    @property
+    def directions(self) -> Array:
+        """Unit vectors (east, north) of the two axes, one a row."""
+        if self.azimuth == 90.0:
+            return np.eye(2)
+        east, north = math.sin(math.radians(self.azimuth)), math.cos(math.radians(self.azimuth))
+        return np.array([[east, north], [-north, east]])
+
+    def points(self) -> Array:
+        """The (x, y) of every midpoint, shaped (size, 2), in file order."""
+        first, second = (*self.axes, Axis(1), Axis(1))[:2]
+        u, v = np.meshgrid(first.values, second.values)
+        return np.column_stack([u.ravel(), v.ravel()]) @ self.directions + self.origin

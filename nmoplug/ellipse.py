@@ -1,0 +1,214 @@
+"""A set of NMO ellipses with their errors: what every part of the package hands to the next."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any, Self
+
+import numpy as np
+
+from nmoplug import algebra
+from nmoplug.arrays import Array, ArrayLike
+from nmoplug.axes import Axis, Grid
+from nmoplug.errors import InputError
+from nmoplug.status import Status, worst
+
+SIGNIFICANT_CHI2 = 5.991  # a circle exceeds this by chance 5 % of the time
+CIRCLE = 1e-6  # eigenvalues this close differ by the rounding of a 32-bit file
+
+# Each array of one value an event: its trailing shape, and its value when not given.
+PER_EVENT: dict[str, tuple[tuple[int, ...], float]] = {
+    "w": ((3,), np.nan),
+    "t0": ((), np.nan),
+    "status": ((), Status.OK),
+    "semblance": ((), np.nan),
+    "covariance": ((3, 3), np.nan),
+    "shared": ((3, 3), 0.0),
+    "slopes": ((2,), np.nan),
+    "slopes_err": ((2,), np.nan),
+    "eta": ((5,), np.nan),
+    "fold": ((), np.nan),
+    "measured": ((), True),
+}
+_DTYPES: dict[str, type] = {"status": np.int64, "measured": np.bool_}
+_NOT_GIVEN: Any = None
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Ellipses:
+    """NMO ellipses, in arrays shaped (midpoints..., events). NaN is a value that does not exist.
+
+    Azimuths are degrees clockwise from north, times two-way seconds, lengths in `unit`, and
+    errors one standard deviation. Only `w` and `t0` are required.
+
+    >>> e = Ellipses.from_axes(t0=[1.0], vfast=2.2, vslow=2.0, azimuth=30, unit="km")
+    >>> e.anisotropy.round(6), e.azimuth.round(6)
+    (array([10.]), array([30.]))
+    """
+
+    w: Array  # (..., 3): Wxx, Wyy, Wxy [s²/unit²]
+    t0: Array  # zero-offset time; of an interval, the time of its base
+    status: Array = _NOT_GIVEN  # Status codes
+    semblance: Array = _NOT_GIVEN
+    covariance: Array = _NOT_GIVEN  # (..., 3, 3), of w
+    # (..., 3, 3): the part of the error that events at one midpoint have in common (statics).
+    # The covariance between events j and k is shared[j] @ shared[k].T.
+    shared: Array = _NOT_GIVEN
+    slopes: Array = _NOT_GIVEN  # (..., 2): dt0/dx, dt0/dy [s/unit]
+    slopes_err: Array = _NOT_GIVEN
+    eta: Array = _NOT_GIVEN  # (..., 5): η(α) as coefficients of 1, cos 2α, sin 2α, cos 4α, sin 4α
+    fold: Array = _NOT_GIVEN  # traces or picks behind the estimate
+    measured: Array = _NOT_GIVEN  # False for time samples filled in between events
+    x: Array = _NOT_GIVEN  # (midpoints...), by default from `grid`
+    y: Array = _NOT_GIVEN
+    unit: str = ""
+    interval: bool = False  # interval ellipses, not effective ones
+    time: Axis | None = None  # set if the events are the samples of a time axis
+    grid: Grid | None = None  # set if the midpoints fill a grid
+
+    def __post_init__(self) -> None:
+        w = np.atleast_2d(np.asarray(self.w, dtype=float))
+        if w.shape[-1] != 3:
+            raise InputError(f"w has shape {w.shape}; its last axis must hold Wxx, Wyy, Wxy")
+        shape = w.shape[:-1]
+        for name, (tail, default) in PER_EVENT.items():
+            given = getattr(self, name)
+            self._set(name, default if given is None else given, shape + tail)
+        points = np.zeros((*shape[:-1], 2))
+        if self.grid is not None and self.x is None:
+            points = self.grid.points().reshape(points.shape)
+        self._set("x", points[..., 0] if self.x is None else self.x, shape[:-1])
+        self._set("y", points[..., 1] if self.y is None else self.y, shape[:-1])
+        self._set("status", self._judged(), shape)
+
+    def _set(self, name: str, value: ArrayLike, shape: tuple[int, ...]) -> None:
+        array: Array = np.empty(shape, dtype=_DTYPES.get(name, float))
+        try:
+            array[...] = value
+        except ValueError:
+            raise InputError(f"{name} has shape {np.shape(value)}; w calls for {shape}") from None
+        object.__setattr__(self, name, array)
+
+    def _judged(self) -> Array:
+        """The given status, made no better than W and its errors allow."""
+        absent = np.isnan(self.w).any(axis=-1)
+        circle = algebra.ellipticity_chi2(self.w, self.covariance) < SIGNIFICANT_CHI2
+        found = np.where(circle, Status.AZIMUTH_INSIGNIFICANT, Status.OK)
+        found = np.where(algebra.is_ellipse(self.w) | absent, found, Status.NOT_AN_ELLIPSE)
+        unexplained = absent & (self.status == Status.OK)
+        return worst(self.status, np.where(unexplained, Status.NO_DATA, found))
+
+    @classmethod
+    def from_axes(
+        cls, t0: ArrayLike, vfast: ArrayLike, vslow: ArrayLike, azimuth: ArrayLike, **more: Any
+    ) -> Self:
+        """Ellipses from their velocities [unit/s] and the azimuth of `vfast`."""
+        times, *axes = np.broadcast_arrays(np.atleast_1d(t0), vfast, vslow, azimuth)
+        return cls(algebra.from_axes(*axes), times, **more)
+
+    @classmethod
+    def stack(cls, parts: Sequence[Self], grid: Grid | None = None) -> Self:
+        """The ellipses of single midpoints joined along a new first axis, or laid on `grid`."""
+        lead = (len(parts),) if grid is None else grid.shape
+        arrays: dict[str, Any] = {
+            name: np.reshape(
+                [getattr(p, name) for p in parts], lead + getattr(parts[0], name).shape
+            )
+            for name in (*PER_EVENT, "x", "y")
+        }
+        return replace(parts[0], grid=grid, **arrays)
+
+    def at(self, *midpoint: int) -> Self:
+        """The ellipses of one midpoint, by its index on each midpoint axis."""
+        arrays: dict[str, Any] = {n: getattr(self, n)[midpoint] for n in (*PER_EVENT, "x", "y")}
+        return replace(self, grid=None, **arrays)
+
+    def _map_events(self, function: Callable[[Array], Array], **changes: Any) -> Self:
+        arrays: dict[str, Any] = {name: function(getattr(self, name)) for name in PER_EVENT}
+        return replace(self, **(arrays | changes))
+
+    def events(self, index: ArrayLike) -> Self:
+        """Some of the events, by their indices."""
+        axis = self.t0.ndim - 1
+        return self._map_events(lambda a: np.take(a, np.atleast_1d(index), axis=axis), time=None)
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return self.t0.shape
+
+    @property
+    def labels(self) -> Array:
+        """The status of each ellipse as text: "ok", "not-an-ellipse", ..."""
+        return np.array([status.label for status in Status])[self.status]
+
+    def velocity(self, azimuth: ArrayLike) -> Array:
+        """NMO velocities [unit/s], with the shape of `azimuth` appended to `shape`."""
+        return algebra.velocity(self.w, azimuth)
+
+    @cached_property
+    def _attributes(self) -> Array:
+        """vfast, vslow, azimuth and anisotropy along the first axis."""
+        small, large, azimuth = algebra.principal(self.w)
+        vfast, vslow = algebra.velocity_of(small), algebra.velocity_of(large)
+        resolved = (small > 0) & (self.status != Status.AZIMUTH_UNRESOLVED)
+        azimuth = np.where(resolved & (large - small > CIRCLE * large), azimuth, np.nan)
+        anisotropy = np.where(resolved, 100 * (vfast / vslow - 1), np.nan)
+        return np.stack([vfast, vslow, azimuth, anisotropy])
+
+    @cached_property
+    def _errors(self) -> Array:
+        vfast, vslow = self._attributes[:2, ..., None]
+        small, large, azimuth = np.moveaxis(algebra.principal_jacobian(self.w), -2, 0)
+        fast, slow = -(vfast**3) / 2 * small, -(vslow**3) / 2 * large
+        rows = np.stack([fast, slow, azimuth, 100 * (fast - slow * vfast / vslow) / vslow])
+        variance = np.einsum("k...i,...ij,k...j->k...", rows, self.covariance, rows)
+        errors = np.sqrt(np.maximum(variance, 0))
+        errors[2] = np.minimum(errors[2], 90.0)  # no two lines are further apart
+        return np.where(np.isnan(self._attributes), np.nan, errors)
+
+    @property
+    def vfast(self) -> Array:
+        """The largest NMO velocity [unit/s]."""
+        return self._attributes[0]
+
+    @property
+    def vslow(self) -> Array:
+        """The smallest NMO velocity [unit/s]."""
+        return self._attributes[1]
+
+    @property
+    def azimuth(self) -> Array:
+        """The azimuth of `vfast`, in [0, 180). A circle has none."""
+        return self._attributes[2]
+
+    @property
+    def anisotropy(self) -> Array:
+        """100 (vfast / vslow - 1)."""
+        return self._attributes[3]
+
+    @property
+    def vfast_err(self) -> Array:
+        return self._errors[0]
+
+    @property
+    def vslow_err(self) -> Array:
+        return self._errors[1]
+
+    @property
+    def azimuth_err(self) -> Array:
+        return self._errors[2]
+
+    @property
+    def anisotropy_err(self) -> Array:
+        return self._errors[3]
+
+    def __repr__(self) -> str:
+        title = f"{'Interval' if self.interval else 'Effective'} ellipses, shape {self.shape}"
+        if self.t0.size > 20:
+            return f"<{title}>"
+        columns = (self.t0, *self._attributes, self.labels)
+        rows = zip(*(column.ravel() for column in columns), strict=True)
+        lines = ["{:7.3f} {:9.5g} {:9.5g} {:8.1f} {:11.2f}  {}".format(*row) for row in rows]
+        return "\n".join(
+            [title, "     t0     vfast     vslow  azimuth  anisotropy  status", *lines]
+        )

@@ -1,0 +1,1 @@
+"""Files in and out: RSF, SEG-Y, SU, tables and model files."""

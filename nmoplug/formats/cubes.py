@@ -1,0 +1,130 @@
+"""What the cubes have in common: their kind, their unit and their midpoint axes."""
+
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import replace
+from typing import Literal
+
+from nmoplug import units
+from nmoplug.axes import MIDPOINT_LABELS, ROTATED_LABELS, Axis, Grid
+from nmoplug.errors import InputError
+from nmoplug.formats import rsf
+from nmoplug.formats.files import PathLike
+from nmoplug.formats.header import Header, Value
+
+Kind = Literal["semblance", "velocity", "ellipse", "other"]
+
+FORMAT_VERSION = 1
+AZIMUTHS = "degrees clockwise from north, in [0,180)"
+
+_DEGREES = ("deg", "degree", "degrees", "°", "^o", r"\^o\_")
+_MILLISECONDS = ("ms", "msec", "millisecond", "milliseconds")
+_MAKERS = {
+    "semblance": "sfazsemb",
+    "velocity": "sfazpick",
+    "ellipse": "sfazvelan or sfnmoellipse",
+}
+
+
+def is_azimuth(axis: Axis) -> bool:
+    return axis.label.lower().startswith("azimuth") or axis.unit.lower() in _DEGREES
+
+
+def azimuth_axis(count: int) -> Axis:
+    """`count` azimuths that share 180 degrees evenly, from north."""
+    return Axis(count, 0.0, 180.0 / count, "Azimuth", "deg")
+
+
+def time_axis(header: Header) -> Axis:
+    """Axis 1 as time in seconds."""
+    axis = header.axis(1)
+    if "d1" not in header.keys and axis.n > 1:
+        raise InputError(f"{header.name} has no d1=; add the sample interval in seconds")
+    if axis.d <= 0:
+        raise InputError(f"{header.name}: d1={axis.d:g}, but time must increase; correct it")
+    scale = 1e-3 if axis.unit.lower() in _MILLISECONDS else 1.0
+    return Axis(axis.n, axis.o * scale, axis.d * scale, "Time", "s")
+
+
+def kind_of(header: Header) -> Kind:
+    """A cube's kind, from its axes alone: other programs pass our own keys on unchanged."""
+    second = header.axis(2)
+    label = second.label.lower()
+    if label.startswith("velocity"):
+        return "semblance"
+    if is_azimuth(second):
+        return "velocity"
+    if "component" in (label, header.axis(1).label.lower()):
+        return "ellipse"
+    traces = any(word in label for word in ("offset", "trace")) or "head" in header.keys
+    return "ellipse" if second.n == 3 and not traces else "other"
+
+
+def require_kind(header: Header, *wanted: Kind) -> Kind:
+    """The cube's kind, if it is one of `wanted`."""
+    version = header.number("nmoplug_format", FORMAT_VERSION)
+    if version > FORMAT_VERSION:
+        raise InputError(f"{header.name} is in format {version:g}; upgrade nmoplug to read it")
+    kind = kind_of(header)
+    if kind not in wanted:
+        second = header.axis(2)
+        found = f"holds {second.n} samples of {second.label or 'no label'} on axis 2"
+        found = found if kind == "other" else f"is {_article(kind)} cube"
+        needed = " or ".join(f"{_article(k)} cube (from {_MAKERS[k]})" for k in wanted)
+        raise InputError(f"{header.name} {found}; give {needed}")
+    return kind
+
+
+def _article(kind: str) -> str:
+    return f"an {kind}" if kind[0] in "aeiou" else f"a {kind}"
+
+
+def unit_of(header: Header, override: str | None = None) -> str:
+    """The unit of length: `override`, else the header's own, else that of any axis."""
+    if override:
+        return units.require_unit(override)
+    stated = [header.text("length_unit"), header.text("unit"), *(a.unit for a in header.axes[1:])]
+    return next(filter(None, map(units.length_unit, stated)), "")
+
+
+def grid_of(header: Header, skip: int) -> Grid:
+    """The midpoint grid on the axes after the first `skip`."""
+    axes = header.axes[skip:]
+    for labels in (MIDPOINT_LABELS, ROTATED_LABELS):
+        # sfwindow moves an axis of one sample to the end; the labels tell which is which.
+        ours = tuple(axis for label in labels for axis in axes if axis.label == label)
+        if len(ours) == 2 and all(axis.n == 1 for axis in axes if axis not in ours):
+            axes = ours if min(axis.n for axis in ours) == 1 else axes[:2]
+            break
+    else:
+        axes = tuple(axis for i, axis in enumerate(axes) if axis.n > 1 or i < 2)
+    if len(axes) > 2:
+        raise InputError(f"{header.name} has {len(axes)} midpoint axes; give at most two")
+    origin = (header.number("grid_x0", 0.0), header.number("grid_y0", 0.0))
+    return Grid(axes, header.number("grid_azimuth", 90.0), origin)
+
+
+@contextmanager
+def create(
+    target: PathLike | None,
+    axes: Sequence[Axis],
+    grid: Grid,
+    unit: str,
+    keys: dict[str, Value] | None = None,
+    *,
+    parent: Header | None = None,
+) -> Iterator[rsf.Writer]:
+    """Write a cube with `axes` at each midpoint of `grid`."""
+    common: dict[str, Value] = {
+        "nmoplug_format": FORMAT_VERSION,
+        "length_unit": unit,
+        "azimuths": AZIMUTHS,
+        "grid_azimuth": grid.azimuth,
+        "grid_x0": grid.origin[0],
+        "grid_y0": grid.origin[1],
+        "label": "",
+        "unit": "",
+    }
+    midpoints = [replace(a, unit=unit) if units.length_unit(a.unit) else a for a in grid.axes]
+    with rsf.create(target, [*axes, *midpoints], common | (keys or {}), parent=parent) as writer:
+        yield writer

@@ -1,0 +1,177 @@
+"""The ellipse cube: time or event, component, midpoints."""
+
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from nmoplug.arrays import Array
+from nmoplug.axes import Axis, Grid
+from nmoplug.ellipse import PER_EVENT, Ellipses
+from nmoplug.errors import InputError
+from nmoplug.formats import cubes, rsf
+from nmoplug.formats.files import PathLike
+from nmoplug.formats.header import Header, Value
+from nmoplug.status import Status
+
+# The components of each field, in file order. New ones go at the end.
+_LAYOUT = {
+    "w": ("Wxx", "Wyy", "Wxy"),
+    "t0": ("t0",),
+    "semblance": ("semblance",),
+    "status": ("status",),
+    "absent": ("absent",),
+    "covariance": ("Cxx_xx", "Cxx_yy", "Cxx_xy", "Cyy_yy", "Cyy_xy", "Cxy_xy"),
+    "slopes": ("slope_x", "slope_y"),
+    "slopes_err": ("slope_x_err", "slope_y_err"),
+    "eta": ("eta0", "eta_cos2", "eta_sin2", "eta_cos4", "eta_sin4"),
+    "fold": ("fold",),
+    "measured": ("measured",),
+    "shared": tuple(f"shared{i}{j}" for i in (1, 2, 3) for j in (1, 2, 3)),
+}
+COMPONENTS = tuple(name for names in _LAYOUT.values() for name in names)
+_COLUMNS = {
+    field: slice(COMPONENTS.index(names[0]), COMPONENTS.index(names[-1]) + 1)
+    for field, names in _LAYOUT.items()
+}
+# Madagascar's programs stumble over NaN, so a value that does not exist is stored as 0, and
+# its bit is set in the component `absent`.
+_ABSENT_BITS = ("w", "t0", "semblance", "covariance", "slopes", "slopes_err", "eta", "fold")
+_UPPER = [0, 1, 2, 4, 5, 8]
+_SYMMETRIC = [0, 1, 2, 1, 3, 4, 2, 4, 5]
+_BLOCK = 50_000  # ellipses in memory at once
+
+
+def encode(ellipses: Ellipses) -> Array:
+    """The samples of a cube, shaped (midpoints..., components, events)."""
+    table = np.zeros((*ellipses.shape, len(COMPONENTS)), dtype=np.float32)
+    for field in PER_EVENT:
+        values = getattr(ellipses, field).reshape(*ellipses.shape, -1)
+        values = values[..., _UPPER] if field == "covariance" else values
+        exists = np.isfinite(values).all(axis=-1, keepdims=True)
+        table[..., _COLUMNS[field]] = np.where(exists, values, 0)
+        if field in _ABSENT_BITS:
+            table[..., _COLUMNS["absent"]] += ~exists * (1 << _ABSENT_BITS.index(field))
+    return np.swapaxes(table, -1, -2)
+
+
+def decode(samples: Array, time: Axis | None = None, **more: Any) -> Ellipses:
+    """The ellipses in a cube's samples, of which there may be only the first components."""
+    table = np.swapaxes(samples, -1, -2).astype(float)
+    shape = table.shape[:-1]
+    found = {f: table[..., c] for f, c in _COLUMNS.items() if c.stop <= table.shape[-1]}
+    bits = found.pop("absent", None)
+    if bits is None:
+        found["w"] = np.where(found["w"].any(axis=-1, keepdims=True), found["w"], np.nan)
+    elif not np.isin(bits, range(1 << len(_ABSENT_BITS))).all():
+        raise _altered()
+    if not np.isin(found.get("status", 0), range(len(Status))).all():
+        raise _altered()
+    arrays: dict[str, Any] = {}
+    for field, values in found.items():
+        if bits is not None and field in _ABSENT_BITS:
+            values = np.where(bits.astype(int) >> _ABSENT_BITS.index(field) & 1, np.nan, values)
+        values = values[..., _SYMMETRIC] if field == "covariance" else values
+        arrays[field] = np.where(np.isinf(values), np.nan, values).reshape(
+            shape + PER_EVENT[field][0]
+        )
+    if time is not None:
+        arrays["t0"] = time.values
+    return Ellipses(**arrays, time=time, **more)
+
+
+def _altered() -> InputError:
+    return InputError(
+        "the ellipse cube's status codes were altered by arithmetic or smoothing; "
+        "keep only W, with sfwindow n2=3, before such steps"
+    )
+
+
+class EllipseCube:
+    """An ellipse cube that is open for reading."""
+
+    def __init__(self, reader: rsf.Reader, unit: str | None = None) -> None:
+        self._reader, self.header = reader, reader.header
+        cubes.require_kind(self.header, "ellipse")
+        # sfwindow squeezes the axis of a single event away, and the components move up.
+        squeezed = self.header.axis(1).label.lower() == "component"
+        first = Axis(1, label="Event") if squeezed else self.header.axis(1)
+        components = self.header.axis(1 if squeezed else 2)
+        self.count, self._components = first.n, components.n
+        self.time = None if first.label.lower() == "event" else cubes.time_axis(self.header)
+        ours = components.label.lower() == "component"
+        if components.n < (3 if self.time else 4) or (
+            ours and (components.o, components.d) != (0, 1)
+        ):
+            raise InputError(
+                f"{reader.name} lacks Wxx, Wyy, Wxy or the events' t0; "
+                "keep at least the first four components"
+            )
+        self.grid = cubes.grid_of(self.header, 1 if squeezed else 2)
+        self.unit = cubes.unit_of(self.header, unit)
+        self.interval = self.header.text("ellipses") == "interval"
+
+    def _read(self, lead: tuple[int, ...], **more: Any) -> Ellipses:
+        samples = self._reader.read(*lead, self._components, self.count)
+        return decode(samples, self.time, unit=self.unit, interval=self.interval, **more)
+
+    def read_all(self) -> Ellipses:
+        """All the ellipses. Those of a single midpoint have no midpoint axis."""
+        return self._read(self.grid.shape if self.grid.size > 1 else (), grid=self.grid)
+
+    def blocks(self) -> Iterator[Ellipses]:
+        """The ellipses in file order, in blocks shaped (midpoints, events)."""
+        step, points = max(1, _BLOCK // self.count), None
+        for start in range(0, self.grid.size, step):
+            block = self._read((min(step, self.grid.size - start),))
+            # Only now: the grid of a pipe that claims too much must not be laid out.
+            points = self.grid.points() if points is None else points
+            x, y = points[start : start + step].T
+            yield replace(block, x=x, y=y)
+
+
+@contextmanager
+def create(
+    target: PathLike | None,
+    events: Axis | int,
+    grid: Grid,
+    unit: str,
+    *,
+    interval: bool = False,
+    parent: Header | None = None,
+) -> Iterator[Callable[[Ellipses | Array], None]]:
+    """Write an ellipse cube of a time axis or a number of events.
+
+    Yields a function that takes the next midpoints, as ellipses or as `encode` gives them.
+    """
+    if isinstance(events, Axis):
+        first = replace(events, label="Time", unit="s")
+    else:
+        first = Axis(events, 1, 1, "Event")
+    axes = [first, Axis(len(COMPONENTS), 0, 1, "Component")]
+    keys: dict[str, Value] = {
+        "ellipses": "interval" if interval else "effective",
+        "components": ",".join(COMPONENTS),
+    }
+    with cubes.create(target, axes, grid, unit, keys, parent=parent) as writer:
+        yield lambda part: writer.write(encode(part) if isinstance(part, Ellipses) else part)
+
+
+def read_ellipses(source: PathLike, unit: str | None = None) -> Ellipses:
+    """Read an ellipse cube. `unit` overrides the header's unit of length."""
+    with rsf.Reader(source) as reader:
+        return EllipseCube(reader, unit).read_all()
+
+
+def write_ellipses(target: PathLike | None, ellipses: Ellipses) -> None:
+    """Write the ellipses of one midpoint, or of a grid of them, as an ellipse cube."""
+    grid = ellipses.grid
+    if grid is None:
+        if ellipses.x.size != 1:
+            raise InputError("a cube needs its midpoints on a grid; give the ellipses a grid=")
+        grid = Grid.point(ellipses.x.item(), ellipses.y.item(), ellipses.unit)
+    events = ellipses.time or ellipses.shape[-1]
+    with create(target, events, grid, ellipses.unit, interval=ellipses.interval) as write:
+        write(ellipses)

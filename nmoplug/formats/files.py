@@ -1,0 +1,116 @@
+"""Opening files safely: an output appears whole or not at all, and never replaces an input."""
+
+import os
+import stat
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import IO, Any, BinaryIO, TypeAlias
+
+from nmoplug.errors import InputError
+
+# A path, or an m8r file. None is standard input or output.
+PathLike: TypeAlias = str | os.PathLike[str] | Any
+
+
+@dataclass
+class Settings:
+    """What a program's command line says about all of its files."""
+
+    program: str = ""  # empty when called from Python
+    datapath: str | None = None
+    out: str | None = None  # --out=: where the samples of standard output go
+    inputs: set[tuple[int, int]] = field(default_factory=set)
+
+
+settings = Settings()
+
+
+def as_path(source: PathLike) -> Path:
+    """The path of a file name, a path object or an m8r file."""
+    if isinstance(source, str | os.PathLike):
+        return Path(source)
+    for attribute in ("tag", "filename"):
+        if isinstance(name := getattr(source, attribute, None), str):
+            return Path(name)
+    raise InputError(f"a {type(source).__name__} is not a file; give a path or an m8r file")
+
+
+def is_regular(stream: IO[Any]) -> bool:
+    """Whether a stream is a file on disk, not a pipe or a device."""
+    return stat.S_ISREG(os.fstat(stream.fileno()).st_mode)
+
+
+def path_of(stream: IO[Any]) -> Path | None:
+    """The file on disk behind a stream, such as a redirected standard input, if it has one."""
+    if not is_regular(stream):
+        return None
+    identity = os.fstat(stream.fileno())
+    with suppress(OSError):
+        if sys.platform == "darwin":
+            import fcntl
+
+            name = fcntl.fcntl(stream.fileno(), fcntl.F_GETPATH, bytes(1024)).rstrip(b"\0")
+            path = Path(os.fsdecode(name))
+        else:
+            path = Path(f"/proc/self/fd/{stream.fileno()}").readlink()
+        if os.path.samestat(path.stat(), identity):
+            return path
+    return None
+
+
+def open_input(source: PathLike | None) -> BinaryIO:
+    """Open a file, or standard input, and protect it from this program's outputs."""
+    if source is None and sys.stdin.isatty():
+        raise InputError("no input; give it with < FILE or through a pipe, or see --help")
+    stream = sys.stdin.buffer if source is None else as_path(source).open("rb")
+    if settings.program and is_regular(stream):
+        identity = os.fstat(stream.fileno())
+        settings.inputs.add((identity.st_dev, identity.st_ino))
+    return stream
+
+
+@contextmanager
+def replacing(target: PathLike) -> Iterator[Path]:
+    """A temporary path that takes the place of `target` when the block ends without an error."""
+    path = as_path(target).resolve()
+    if not path.parent.is_dir():
+        raise InputError(f"cannot write {target}: there is no folder {path.parent}; make it first")
+    if path.exists():
+        identity = path.stat()
+        if (identity.st_dev, identity.st_ino) in settings.inputs:
+            raise InputError(f"writing {target} would destroy an input; choose another name")
+        if not path.is_file():  # a device or a named pipe is written in place
+            yield path
+            return
+    partial = path.with_name(f".{path.name}.{os.getpid()}.part")
+    try:
+        yield partial
+        partial.replace(path)
+    finally:
+        partial.unlink(missing_ok=True)
+
+
+@contextmanager
+def open_output(target: PathLike | None, *, text: bool = False) -> Iterator[BinaryIO]:
+    """A byte stream to a file or to standard output. A failure leaves no partial file.
+
+    Only `text` may go to a terminal.
+    """
+    if target is not None:
+        with replacing(target) as partial, partial.open("wb") as stream:
+            yield stream
+        return
+    if sys.stdout.isatty() and not text:
+        raise InputError("the output is binary; redirect it with > FILE, or pipe it on")
+    descriptor = sys.stdout.fileno()
+    start = os.fstat(descriptor).st_size if is_regular(sys.stdout) else None
+    try:
+        with open(descriptor, "wb", closefd=False) as stream:
+            yield stream
+    except BaseException:
+        if start is not None:
+            os.ftruncate(descriptor, start)
+        raise

@@ -1,0 +1,1 @@
+"""The sf programs. Each reads, calls the core and writes."""

@@ -1,0 +1,139 @@
+"""What all programs do alike: parse, document themselves, report, and fail in one line."""
+
+import logging
+import os
+import signal
+import sys
+import textwrap
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Any, Generic, TypeVar
+
+from nmoplug.errors import InputError, log
+from nmoplug.formats.files import settings
+from nmoplug.programs.options import Parameter, pairs, parameters, parse
+
+T = TypeVar("T")
+
+
+@dataclass(frozen=True)
+class Program(Generic[T]):
+    """A program. Calling it runs it on the command line and returns its exit status."""
+
+    name: str  # with the sf
+    doc: str | None  # a one-line summary, a blank line, and the description
+    usage: str  # what follows the name in a typical call
+    options: type[T]
+    run: Callable[[T], None]
+
+    @property
+    def summary(self) -> str:
+        return (self.doc or "").strip().partition("\n")[0]
+
+    @property
+    def description(self) -> str:
+        return (self.doc or "").strip().partition("\n")[2].strip()
+
+    @property
+    def parameters(self) -> list[Parameter]:
+        return sorted(parameters(self.options), key=lambda parameter: parameter.name)
+
+    def manual(self) -> str:
+        """The self-documentation, laid out as Madagascar's."""
+        rows = []
+        for p in self.parameters:
+            choices = "/".join(p.choices or ("y", "n") * (p.kind is bool))
+            rows.append(
+                f"{p.type_name:8}{p.name}={p.default_text}" + f" [{choices}]" * bool(choices)
+            )
+            rows.append(
+                textwrap.fill(p.help, 92, initial_indent=" " * 12, subsequent_indent=" " * 12)
+            )
+        sections = {
+            "NAME": self.name,
+            "DESCRIPTION": self.summary,
+            "SYNOPSIS": f"{self.name} {self.usage}",
+            "COMMENTS": self.description,
+            "PARAMETERS": "\n".join(rows),
+        }
+        return "\n".join(f"{k}\n{textwrap.indent(v, ' ' * 4)}" for k, v in sections.items())
+
+    def __call__(self, words: Sequence[str] | None = None) -> int:
+        words = sys.argv[1:] if words is None else words
+        if {"--help", "-h"} & set(words) or (not words and sys.stdin.isatty()):
+            print(self.manual())
+            return 0
+        notes = _Notes(self.name)
+        log.addHandler(notes)
+        log.setLevel(logging.INFO)
+        log.propagate = False
+        signal.signal(signal.SIGTERM, signal.default_int_handler)  # clean up as on Ctrl-C
+        try:
+            self._start(words)
+            sys.stdout.flush()
+            notes.release_held()
+        except BrokenPipeError:  # the reader has gone, and says why itself
+            os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+            return 141
+        except KeyboardInterrupt:
+            return self._fail("interrupted; the output is not complete", 130)
+        except InputError as error:
+            return self._fail(str(error))
+        except MemoryError:
+            return self._fail("out of memory; work on fewer midpoints or a smaller scan")
+        except OSError as error:
+            return self._fail(_explain(error))
+        finally:
+            log.removeHandler(notes)
+        return 0
+
+    def _start(self, words: Sequence[str]) -> None:
+        given = dict(pairs(words))
+        settings.program = self.name
+        settings.datapath = given.pop("datapath", None)
+        settings.out = given.pop("out", given.pop("--out", None))
+        self.run(parse(self.options, given))
+
+    def _fail(self, message: str, status: int = 1) -> int:
+        line = "".join(c if c.isprintable() else " " for c in message)
+        print(f"{self.name}: {line}", file=sys.stderr)
+        return status
+
+
+def _explain(error: OSError) -> str:
+    cures = {
+        "No such file or directory": "check the name",
+        "No space left on device": "free some space, or write elsewhere with datapath=",
+        "Is a directory": "name a file",
+        "Permission denied": "check its permissions",
+    }
+    cause = error.strerror or str(error)
+    where = f"{error.filename}: " if error.filename else ""
+    return where + cause.lower() + (f"; {cures[cause]}" if cause in cures else "")
+
+
+class _Notes(logging.Handler):
+    """Holds notes back until the run succeeds, so that a refusal is the only line printed.
+
+    A record logged with `extra={"now": True}`, such as the progress of a long run, ends the wait.
+    """
+
+    def __init__(self, program: str) -> None:
+        super().__init__()
+        self.program = program
+        self.held: list[str] = []
+        self.seen: set[str] = set()
+        self.waiting = True
+
+    def emit(self, record: Any) -> None:
+        message = "warning: " * (record.levelno >= logging.WARNING) + record.getMessage()
+        if message and message not in self.seen:
+            self.seen.add(message)
+            self.held.append(f"{self.program}: {message}")
+        if not self.waiting or getattr(record, "now", False):
+            self.release_held()
+
+    def release_held(self) -> None:
+        self.waiting = False
+        while self.held:
+            print(self.held.pop(0), file=sys.stderr, flush=True)

@@ -1,0 +1,73 @@
+"""What can be wrong with an ellipse."""
+
+from enum import IntEnum
+
+import numpy as np
+
+from nmoplug.arrays import Array, ArrayLike
+
+
+class Status(IntEnum):
+    """The verdict on one ellipse. The numbers are stored in files and never change."""
+
+    OK = 0
+    AZIMUTH_UNRESOLVED = 1  # the geometry gives one velocity and no ellipse
+    NOT_AN_ELLIPSE = 2  # W is not positive definite
+    NO_DATA = 3  # no traces or picks
+    AZIMUTH_INSIGNIFICANT = 4  # a circle fits within the errors, so the azimuth means nothing
+    NO_SIGNAL = 5  # nothing more coherent than noise
+    THIN_INTERVAL = 6  # too thin to differentiate
+    LOW_FOLD = 7  # too few traces or picks to judge the errors
+    EDGE_OF_RANGE = 8  # the best velocity lies on or beyond the limit of the search
+    AMBIGUOUS = 9  # a different ellipse fits about as well
+    INTERPOLATED = 10  # between measured events
+    EXTRAPOLATED = 11  # outside the measured events
+    NO_RAY = 12  # the model has no zero-offset ray here
+    SHEAR_SINGULARITY = 13  # the shear sheets touch on the ray
+
+    @property
+    def label(self) -> str:
+        """The name in tables: `ok`, `not-an-ellipse`, ..."""
+        return self.name.lower().replace("_", "-")
+
+
+_MILDEST_FIRST = np.array(
+    [
+        Status.OK,
+        Status.AZIMUTH_INSIGNIFICANT,
+        Status.INTERPOLATED,
+        Status.EXTRAPOLATED,
+        Status.AMBIGUOUS,
+        Status.LOW_FOLD,
+        Status.EDGE_OF_RANGE,
+        Status.AZIMUTH_UNRESOLVED,
+        Status.NOT_AN_ELLIPSE,
+        Status.THIN_INTERVAL,
+        Status.NO_SIGNAL,
+        Status.SHEAR_SINGULARITY,
+        Status.NO_RAY,
+        Status.NO_DATA,
+    ]
+)
+_SEVERITY = np.argsort(_MILDEST_FIRST)
+
+
+def worst(first: ArrayLike, second: ArrayLike) -> Array:
+    """The graver of two statuses, element by element."""
+    return _MILDEST_FIRST[np.maximum(_SEVERITY[np.asarray(first)], _SEVERITY[np.asarray(second)])]
+
+
+class Tally:
+    """Counts statuses over a run, for one line at its end."""
+
+    def __init__(self) -> None:
+        self.counts = np.zeros(len(Status), dtype=np.int64)
+
+    def add(self, status: Array) -> None:
+        self.counts += np.bincount(np.ravel(status), minlength=len(Status))
+
+    def summary(self, noun: str) -> str:
+        """Such as "3 of 8 intervals flagged: 2 no-data, 1 thin-interval"; "" if all are ok."""
+        flagged = [f"{self.counts[s]} {s.label}" for s in Status if s and self.counts[s]]
+        share = f"{self.counts[1:].sum()} of {self.counts.sum()}"
+        return f"{share} {noun} flagged: {', '.join(flagged)}" if flagged else ""
