@@ -1,0 +1,99 @@
+"""Maps, north up and to scale."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.collections import LineCollection, QuadMesh
+
+from nmoplug import algebra
+from nmoplug.arrays import Array
+from nmoplug.axes import Axis, Grid
+from nmoplug.ellipse import PER_EVENT, Ellipses
+from nmoplug.errors import InputError
+from nmoplug.plots import style
+
+FADED = 0.25  # the opacity of a flagged bin
+NEAR = 0.03  # s: how far from the time of a map an event may lie and still be the one meant
+_MOST_BARS = 36  # along one side; a finer grid has a bar in every second bin, or third, ...
+
+
+def time_slice(ellipses: Ellipses, time: float) -> Ellipses:
+    """One event at each midpoint: the nearest to `time`, or the interval that holds it.
+
+    On a time axis, a measured event within `NEAR` is preferred to the sample between events.
+    """
+    gap = np.nan_to_num(np.abs(ellipses.t0 - time), nan=np.inf)
+    if ellipses.time is not None:
+        gap = np.where(ellipses.measured & (gap <= NEAR), gap, gap + 2 * NEAR)
+    elif ellipses.interval:
+        gap = np.where(ellipses.t0 >= time - 1e-6, gap, gap + 1e6)
+    index = (*np.indices(gap.shape[:-1]), gap.argmin(axis=-1))
+    arrays: dict[str, Any] = {
+        name: np.expand_dims(getattr(ellipses, name)[index], gap.ndim - 1) for name in PER_EVENT
+    }
+    return replace(ellipses, time=None, **arrays)
+
+
+def _cells(grid: Grid) -> tuple[Axis, Axis]:
+    """The two axes of a grid; a single row of bins is as wide as they are long."""
+    first, second = (*grid.axes, Axis(1), Axis(1))[:2]
+    if second.n == 1:
+        return first, replace(second, d=first.d)
+    return (replace(first, d=second.d) if first.n == 1 else first), second
+
+
+def draw_bins(ax: Axes, grid: Grid, values: Array, unit: str, **look: Any) -> QuadMesh:
+    """One value a bin, in file order. NaN is left blank. `look` goes to `ax.pcolormesh`."""
+    first, second = _cells(grid)
+    rims = tuple(Axis(axis.n + 1, axis.o - axis.d / 2, axis.d) for axis in (first, second))
+    x, y = replace(grid, axes=rims).points().T.reshape(2, second.n + 1, first.n + 1)
+    shape = (second.n, first.n)
+    if "alpha" in look:
+        look["alpha"] = np.reshape(look["alpha"], shape)
+    mesh = ax.pcolormesh(x, y, np.ma.masked_invalid(values).reshape(shape), rasterized=True, **look)
+    ax.set(xlim=(x.min(), x.max()), ylim=(y.min(), y.max()), aspect="equal")
+    ax.set(xlabel=style.labelled("x, east", unit), ylabel=style.labelled("y, north", unit))
+    ax.ticklabel_format(useOffset=False, style="plain")
+    ax.xaxis.set_major_locator(style.ticks(4))
+    return mesh
+
+
+def anisotropy_limit(ellipses: Ellipses) -> float:
+    """The top of a colour scale, which flagged bins cannot stretch."""
+    sound = ellipses.anisotropy[style.trusted(ellipses)]
+    mild = ellipses.anisotropy[style.trusted_velocity(ellipses)]
+    top = style.upper_limit(sound, 98, otherwise=style.upper_limit(mild, 98, otherwise=5.0))
+    return max(1.0, float(np.ceil(top - 1e-3)))
+
+
+def draw_map(ax: Axes, ellipses: Ellipses, event: int = 0, top: float | None = None) -> QuadMesh:
+    """Anisotropy in colour up to `top` percent, with a bar along each fast azimuth.
+
+    A flagged bin is faded and its bar is thin and grey. A bin with no ellipse has a cross.
+    """
+    if (grid := ellipses.grid) is None:
+        raise InputError("a map needs ellipses on a grid of midpoints; give them a grid=")
+    one = ellipses.events(event)
+    top = top or anisotropy_limit(one)
+    strength, sure = one.anisotropy.ravel(), style.trusted(one).ravel()
+    alpha = np.where(sure, 1.0, FADED)
+    mesh = draw_bins(ax, grid, strength, one.unit, cmap="YlOrRd", vmin=0, vmax=top, alpha=alpha)
+
+    first, second = _cells(grid)
+    step = -(-max(first.n, second.n) // _MOST_BARS)
+    rows, columns = np.indices((second.n, first.n)).reshape(2, -1)
+    barred = (rows % step == 0) & (columns % step == 0)
+    points = grid.points()
+    longest = 0.46 * step * min(abs(first.d), abs(second.d))
+    reach = longest * (0.3 + 0.7 * np.minimum(strength / top, 1))
+    arms = reach[:, None] * algebra.direction(one.azimuth.ravel())
+    bars = np.stack([points - arms, points + arms], axis=1)
+    exists = barred & np.isfinite(arms).all(axis=1)
+    for chosen, colour, width in ((~sure, "0.7", 0.5), (sure, "black", 1.3)):
+        lines = LineCollection(list(bars[exists & chosen]), colors=colour, linewidths=width)
+        ax.add_collection(lines, autolim=False)
+    x, y = points[barred & np.isnan(strength)].T
+    ax.plot(x, y, "x", color="0.75", ms=3, mew=0.6, scalex=False, scaley=False)
+    return mesh

@@ -1,0 +1,82 @@
+"""The attributes of one midpoint against time, with error bars of one standard deviation."""
+
+import numpy as np
+from matplotlib.axes import Axes
+
+from nmoplug.arrays import Array
+from nmoplug.ellipse import Ellipses
+from nmoplug.plots import style
+
+_MOST_BARS = 60  # more events than this make a curve with a band
+
+
+def _series(
+    ax: Axes, ellipses: Ellipses, name: str, sound: Array, colour: str, label: str | None = None
+) -> Array:
+    """Draw one attribute, and return the values that its scale must hold."""
+    values, errors, times = getattr(ellipses, name), getattr(ellipses, f"{name}_err"), ellipses.t0
+    turns = (-180, 0, 180) if name == "azimuth" else (0,)  # a bar that leaves comes back in
+    dense = np.count_nonzero(ellipses.measured) > _MOST_BARS
+    if ellipses.time is not None or dense:
+        curve = values.copy()
+        curve[1:][np.abs(np.diff(values)) > (90 if name == "azimuth" else np.inf)] = np.nan
+        ax.plot(curve, times, color=style.DOUBT, lw=0.7, ls=":" if name == "azimuth" else "-")
+        firm = np.where(sound, curve, np.nan)
+        ax.plot(firm, times, color=colour, lw=1.5, label=label if dense else None)
+        for turn in turns:
+            low, high = firm + turn - errors, firm + turn + errors
+            ax.fill_betweenx(times, low, high, color=colour, alpha=0.2, lw=0)
+    if not dense:
+        half = np.zeros_like(times)
+        if ellipses.interval and ellipses.time is None:
+            half = np.abs(np.diff(times, prepend=0.0)) / 2
+        for chosen, ink, face in ((~sound, style.DOUBT, "white"), (sound, colour, colour)):
+            chosen = chosen & ellipses.measured
+            x, error, reach = values[chosen], errors[chosen], half[chosen]
+            y = times[chosen] - reach
+            for turn in turns:
+                ax.hlines(y, x + turn - error, x + turn + error, color=ink, lw=1.2)
+            ax.vlines(x, y - reach, y + reach, color=ink, lw=0.8 if face == "white" else 2)
+            ax.plot(x, y, "o", ms=4.5, color=ink, mfc=face, label=label if face == ink else None)
+    spread = np.nan_to_num(errors)
+    scaled = sound if np.isfinite(values[sound]).any() else np.isfinite(values)
+    return np.concatenate([(values - spread)[scaled], (values + spread)[scaled]])
+
+
+def _frame(ax: Axes, ellipses: Ellipses, label: str, low: float, high: float) -> None:
+    ax.set(xlabel=label, xlim=(low, high))
+    ax.grid(color="0.9", lw=0.6)
+    ax.set_axisbelow(True)
+    if ellipses.time is not None:
+        style.time_down(ax, *style.edges(ellipses.time))
+    else:
+        style.time_down(ax, 0.0, 1.06 * style.upper_limit(ellipses.t0, 100))
+
+
+def draw_velocities(ax: Axes, ellipses: Ellipses) -> None:
+    """vfast and vslow. The value of an interval is a bar from its top to its base."""
+    sound = style.trusted_velocity(ellipses)
+    slow = _series(ax, ellipses, "vslow", sound, style.colour(0), "slow")
+    fast = _series(ax, ellipses, "vfast", sound, style.colour(1), "fast")
+    held = np.concatenate([slow, fast])
+    held = held[np.isfinite(held)]
+    low, high = (held.min(), held.max()) if held.size else (0.0, 1.0)
+    margin = 0.08 * (high - low) + 0.01 * high
+    label = style.labelled("NMO velocity", style.speed(ellipses.unit))
+    _frame(ax, ellipses, label, max(0.0, low - margin), high + margin)
+    style.legend(ax, loc="upper right")
+
+
+def draw_anisotropy(ax: Axes, ellipses: Ellipses) -> None:
+    """100 (vfast / vslow - 1). Flagged events are hollow and grey."""
+    held = _series(ax, ellipses, "anisotropy", style.trusted(ellipses), style.colour(2))
+    mild = ellipses.anisotropy[style.trusted_velocity(ellipses)]
+    top = max(1.0, style.upper_limit(np.concatenate([held, mild]), 100))
+    _frame(ax, ellipses, "Anisotropy (%)", -0.02 * top, 1.1 * top)
+
+
+def draw_azimuths(ax: Axes, ellipses: Ellipses) -> None:
+    """The fast azimuth. Flagged events are hollow and grey."""
+    _series(ax, ellipses, "azimuth", style.trusted(ellipses), style.colour(2))
+    ax.set_xticks([0, 45, 90, 135, 180], ["0\nN", "45", "90\nE", "135", "180\nS"])
+    _frame(ax, ellipses, "Fast azimuth (°)", 0.0, 180.0)
