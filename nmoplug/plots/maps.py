@@ -44,12 +44,16 @@ def _cells(grid: Grid) -> tuple[Axis, Axis]:
     return (replace(first, d=second.d) if first.n == 1 else first), second
 
 
+def corners(grid: Grid) -> Array:
+    """x and y of the corners of the bins, shaped (2, rows + 1, columns + 1)."""
+    first, second = (Axis(axis.n + 1, axis.o - axis.d / 2, axis.d) for axis in _cells(grid))
+    return replace(grid, axes=(first, second)).points().T.reshape(2, second.n, first.n)
+
+
 def draw_bins(ax: Axes, grid: Grid, values: Array, unit: str, **look: Any) -> QuadMesh:
     """One value a bin, in file order. NaN is left blank. `look` goes to `ax.pcolormesh`."""
-    first, second = _cells(grid)
-    rims = tuple(Axis(axis.n + 1, axis.o - axis.d / 2, axis.d) for axis in (first, second))
-    x, y = replace(grid, axes=rims).points().T.reshape(2, second.n + 1, first.n + 1)
-    shape = (second.n, first.n)
+    x, y = corners(grid)
+    shape = x[1:, 1:].shape
     if "alpha" in look:
         look["alpha"] = np.reshape(look["alpha"], shape)
     mesh = ax.pcolormesh(x, y, np.ma.masked_invalid(values).reshape(shape), rasterized=True, **look)

@@ -90,7 +90,7 @@ def draw_ellipse(ax: PolarAxes, ellipses: Ellipses, k: int, **look: Any) -> None
     since a circle would claim isotropy. `look` goes to `ax.plot`.
     """
     compass(ax)
-    look = {"color": style.colour(k), "lw": 1.6, "label": describe(ellipses, k)} | look
+    look = {"color": style.colour(k), "lw": 1.6, "label": describe(ellipses, k), **look}
     angles, radii = np.radians(_AROUND), algebra.velocity(ellipses.w[k], _AROUND)
     if ellipses.status[k] != Status.OK:
         shown = ellipses.status[k] != Status.AZIMUTH_UNRESOLVED
@@ -117,7 +117,7 @@ def draw_ellipses(
     The scale starts from the velocity `centre`: by default zero, unless the anisotropy would be
     too weak to see. It leaves room for the velocities `also`.
     """
-    events = np.flatnonzero(ellipses.measured)
+    events = np.flatnonzero(ellipses.measured).tolist()
     sound = ellipses.measured & style.trusted_velocity(ellipses)
     scaled = sound if sound.any() else ellipses.measured
     if centre is None and (ellipses.anisotropy[scaled] > _WEAK).any():

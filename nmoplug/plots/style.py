@@ -1,8 +1,7 @@
 """What the figures have in common: size, colours, labels, and how doubt looks."""
 
-from typing import IO, Any
+from typing import Any
 
-import matplotlib
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
@@ -22,13 +21,6 @@ SMALL = 8  # points, for notes and legends
 def new_figure(width: float, height: float) -> Figure:
     """A figure of that size in inches, which needs no display and no pyplot."""
     return Figure(figsize=(width, height), layout="constrained")
-
-
-def save(figure: Figure, stream: IO[bytes], form: str, dpi: float = 150) -> None:
-    """Write a "png" or a "pdf": the same bytes each time, with fonts that journals accept."""
-    metadata = {"CreationDate": None} if form == "pdf" else {}
-    with matplotlib.rc_context({"pdf.fonttype": 42}):
-        figure.savefig(stream, format=form, dpi=dpi, metadata=metadata, facecolor="white")
 
 
 def wipe(ax: Axes) -> None:
@@ -82,7 +74,7 @@ def note(ax: Axes, text: str) -> None:
 def legend(ax: Axes, **where: Any) -> None:
     """A small legend, if anything has a label."""
     if ax.get_legend_handles_labels()[0]:
-        ax.legend(fontsize=SMALL, **({"loc": "lower left", "framealpha": 0.9} | where))
+        ax.legend(fontsize=SMALL, framealpha=0.9, **where)
 
 
 def trusted(ellipses: Ellipses) -> Array:

@@ -91,7 +91,10 @@ class Program(Generic[T]):
         given = dict(pairs(words))
         settings.program = self.name
         settings.datapath = given.pop("datapath", None)
-        settings.out = given.pop("out", given.pop("--out", None))
+        settings.out = given.pop("--out", None)
+        if "out" not in (parameter.name for parameter in self.parameters):
+            settings.out = given.pop("out", settings.out)
+        settings.dryrun = given.pop("--dryrun", "n").startswith(("y", "Y", "1"))
         self.run(parse(self.options, given))
 
     def _fail(self, message: str, status: int = 1) -> int:

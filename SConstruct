@@ -1,0 +1,56 @@
+"""The book, and the plug-in for Madagascar.
+
+scons              build every folder of book/ but the benchmark
+scons paper        build one folder; `scons benchmark` is the only way to that one
+scons format=pdf   draw the figures as PDF
+scons segy=FILE    analyse your own data, in book/mydata
+scons -c           clean the book
+scons install      add the programs to the Madagascar in RSFROOT; `scons uninstall` removes them
+"""
+
+import subprocess
+import sys
+from pathlib import Path
+
+from SCons.Script import (
+    ARGUMENTS,
+    COMMAND_LINE_TARGETS,
+    DefaultEnvironment,
+    GetOption,
+    Help,
+    SConscript,
+)
+
+env = DefaultEnvironment(tools=[])
+Help(__doc__)
+
+FOLDERS = sorted(path.parent.name for path in Path("book").glob("*/SConstruct"))
+FILES = ("segy", "horizons")  # arguments that name files, relative to here
+
+
+def scons(folder, *flags):
+    """Run SCons in a folder of its own, as Madagascar's projects require."""
+    given = dict(ARGUMENTS)
+    for key in given.keys() & FILES:
+        given[key] = ",".join(str(Path(p).expanduser().absolute()) for p in given[key].split(","))
+    words = [f"{key}={value}" for key, value in given.items()]
+    command = [sys.executable, "-m", "SCons", "-Q", *flags, *words]
+    return subprocess.call(command, cwd=Path("book", folder))
+
+
+def build(target, source, env):
+    return scons(str(target[0]), f"--jobs={GetOption('num_jobs')}")
+
+
+if {"install", "uninstall"} & set(COMMAND_LINE_TARGETS):
+    SConscript("user/SConstruct")
+
+for name in FOLDERS:
+    env.AlwaysBuild(env.Alias(name, [], env.Action(build, f"Building book/{name}")))
+usual = ["mydata"] if "segy" in ARGUMENTS else [name for name in FOLDERS if name != "benchmark"]
+env.Default(env.Alias("all", [env.Alias(name) for name in usual]))
+
+if GetOption("clean") and not GetOption("no_exec"):
+    for name in FOLDERS:
+        if name in (COMMAND_LINE_TARGETS or FOLDERS) and scons(name, "--clean"):
+            env.Exit(1)
