@@ -132,8 +132,8 @@ def profile_figure(named: Mapping[str, Ellipses]) -> Figure:
         profiles.draw_azimuths(row[2], ellipses)
         _one_time_axis(row)
     if not all(style.trusted(ellipses).all() for ellipses in named.values()):
-        marks = {"marker": "o", "mfc": "white", "ms": 4.5, "color": style.DOUBT, "lw": 0.7}
-        _key(figure, [Line2D([], [], label="flagged, or between events", **marks)])
+        label = "flagged, or between events"
+        _key(figure, [Line2D([], [], marker="o", mfc="white", color=style.DOUBT, label=label)])
     return figure
 
 

@@ -94,7 +94,8 @@ def draw_ellipse(ax: PolarAxes, ellipses: Ellipses, k: int, **look: Any) -> None
     angles, radii = np.radians(_AROUND), algebra.velocity(ellipses.w[k], _AROUND)
     if ellipses.status[k] != Status.OK:
         shown = ellipses.status[k] != Status.AZIMUTH_UNRESOLVED
-        ax.plot(angles, radii * (1 if shown else np.nan), **look | {"ls": ":", "alpha": 0.55})
+        look |= {"ls": ":", "alpha": 0.55}
+        ax.plot(angles, radii * (1 if shown else np.nan), **look)
         return
     ax.plot(angles, radii, **look)
     terms = algebra.offset_terms(algebra.direction(_AROUND))
@@ -105,8 +106,8 @@ def draw_ellipse(ax: PolarAxes, ellipses: Ellipses, k: int, **look: Any) -> None
         ax.fill_between(angles, inner, radii + error, color=look["color"], alpha=0.2, lw=0)
     if np.isfinite(fast := np.radians(ellipses.azimuth[k])):
         centre, tip = ax.get_ylim()[0], ellipses.vfast[k]
-        axis = look | {"lw": 1.0, "label": None}
-        ax.plot([fast, fast, fast + np.pi, fast + np.pi], [tip, centre, centre, tip], **axis)
+        look |= {"lw": 1.0, "label": None}
+        ax.plot([fast, fast, fast + np.pi, fast + np.pi], [tip, centre, centre, tip], **look)
 
 
 def draw_ellipses(

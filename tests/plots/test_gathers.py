@@ -1,0 +1,48 @@
+import numpy as np
+import pytest
+
+from nmoplug import Axis, Ellipses, Gather, algebra
+from nmoplug.plots import gathers
+
+
+@pytest.fixture
+def gather():
+    """Each trace holds its own offset and azimuth."""
+    rng = np.random.default_rng(1)
+    distances, azimuths = rng.uniform(100, 3000, 200), rng.uniform(0, 180, 200)
+    offsets = distances[:, None] * algebra.direction(azimuths)
+    return Gather(np.column_stack([distances, azimuths]), offsets, Axis(2, 0.5, 0.004), unit="m")
+
+
+def ticks(ax):
+    return zip(ax.get_xticks(), (float(t.get_text()) for t in ax.get_xticklabels()), strict=True)
+
+
+def test_offset_increases_to_the_right_and_time_downward(ax, gather):
+    distances = gathers.draw_gather(ax, gather).get_array()[0]
+    assert (np.diff(distances) >= 0).all()
+    assert ax.get_ylim() == pytest.approx((0.506, 0.498))
+    assert all(distances[int(at)] <= mark <= distances[int(at) + 1] for at, mark in ticks(ax))
+
+
+def test_azimuth_turns_within_rings_of_offset(ax, gather):
+    distances, azimuths = gathers.draw_gather(ax, gather, "azimuth").get_array()
+    rings = distances.reshape(gathers.RINGS, -1)
+    assert (rings.max(axis=1)[:-1] < rings.min(axis=1)[1:]).all()
+    assert (np.diff(azimuths.reshape(gathers.RINGS, -1)) >= 0).all()
+    assert all(azimuths[int(at)] <= mark <= azimuths[int(at) + 1] for at, mark in ticks(ax))
+
+
+def test_moveout_follows_the_traces_as_sorted(ax, gather):
+    distances, azimuths = gathers.draw_gather(ax, gather, "azimuth").get_array()
+    gathers.draw_moveout(ax, gather, Ellipses.from_axes(1.0, 2200, 2000, 0), "azimuth")
+    north, east = distances * np.cos(np.radians(azimuths)), distances * np.sin(np.radians(azimuths))
+    expected = np.sqrt(1 + (north / 2200) ** 2 + (east / 2000) ** 2)
+    np.testing.assert_allclose(ax.lines[-1].get_ydata(), expected, rtol=1e-5)
+
+
+@pytest.mark.parametrize("sort", ["offset", "azimuth"])
+def test_one_trace_or_none(ax, gather, sort):
+    assert gathers.draw_gather(ax, gather.select(np.arange(1)), sort).get_array().shape == (2, 1)
+    assert gathers.draw_gather(ax, gather.select(np.arange(0)), sort) is None
+    assert ax.texts[-1].get_text() == "no traces"
