@@ -1,6 +1,6 @@
 """A set of NMO ellipses with their errors: what every part of the package hands to the next."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, Self
@@ -28,6 +28,7 @@ PER_EVENT: dict[str, tuple[tuple[int, ...], float]] = {
     "slopes_err": ((2,), np.nan),
     "eta": ((5,), np.nan),
     "fold": ((), np.nan),
+    "spread": ((), np.nan),
     "measured": ((), True),
 }
 _DTYPES: dict[str, type] = {"status": np.int64, "measured": np.bool_}
@@ -58,6 +59,7 @@ class Ellipses:
     slopes_err: Array = _NOT_GIVEN
     eta: Array = _NOT_GIVEN  # (..., 5): η(α) as coefficients of 1, cos 2α, sin 2α, cos 4α, sin 4α
     fold: Array = _NOT_GIVEN  # traces or picks behind the estimate
+    spread: Array = _NOT_GIVEN  # the longest offset used, over the depth Vnmo t0 / 2
     measured: Array = _NOT_GIVEN  # False for time samples filled in between events
     x: Array = _NOT_GIVEN  # (midpoints...), by default from `grid`
     y: Array = _NOT_GIVEN
@@ -123,14 +125,11 @@ class Ellipses:
         arrays: dict[str, Any] = {n: getattr(self, n)[midpoint] for n in (*PER_EVENT, "x", "y")}
         return replace(self, grid=None, **arrays)
 
-    def _map_events(self, function: Callable[[Array], Array], **changes: Any) -> Self:
-        arrays: dict[str, Any] = {name: function(getattr(self, name)) for name in PER_EVENT}
-        return replace(self, **(arrays | changes))
-
     def events(self, index: ArrayLike) -> Self:
         """Some of the events, by their indices."""
-        axis = self.t0.ndim - 1
-        return self._map_events(lambda a: np.take(a, np.atleast_1d(index), axis=axis), time=None)
+        chosen = (slice(None),) * self.x.ndim + (np.atleast_1d(index),)
+        arrays: dict[str, Any] = {name: getattr(self, name)[chosen] for name in PER_EVENT}
+        return replace(self, time=None, **arrays)
 
     @property
     def shape(self) -> tuple[int, ...]:

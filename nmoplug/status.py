@@ -24,6 +24,7 @@ class Status(IntEnum):
     EXTRAPOLATED = 11  # outside the measured events
     NO_RAY = 12  # the model has no zero-offset ray here
     SHEAR_SINGULARITY = 13  # the shear sheets touch on the ray
+    POOR_FIT = 14  # the ellipse lines up only some of the traces
 
     @property
     def label(self) -> str:
@@ -41,6 +42,7 @@ _MILDEST_FIRST = np.array(
         Status.LOW_FOLD,
         Status.EDGE_OF_RANGE,
         Status.AZIMUTH_UNRESOLVED,
+        Status.POOR_FIT,
         Status.NOT_AN_ELLIPSE,
         Status.THIN_INTERVAL,
         Status.NO_SIGNAL,
@@ -55,6 +57,11 @@ _SEVERITY = np.argsort(_MILDEST_FIRST)
 def worst(first: ArrayLike, second: ArrayLike) -> Array:
     """The graver of two statuses, element by element."""
     return _MILDEST_FIRST[np.maximum(_SEVERITY[np.asarray(first)], _SEVERITY[np.asarray(second)])]
+
+
+def inherited(status: Array) -> Array:
+    """What a result takes over from its inputs. It has its own errors to judge its azimuth by."""
+    return np.where(status == Status.AZIMUTH_INSIGNIFICANT, Status.OK, status)
 
 
 class Tally:

@@ -28,6 +28,7 @@ _LAYOUT = {
     "slopes_err": ("slope_x_err", "slope_y_err"),
     "eta": ("eta0", "eta_cos2", "eta_sin2", "eta_cos4", "eta_sin4"),
     "fold": ("fold",),
+    "spread": ("spread",),
     "measured": ("measured",),
     "shared": tuple(f"shared{i}{j}" for i in (1, 2, 3) for j in (1, 2, 3)),
 }
@@ -38,7 +39,17 @@ _COLUMNS = {
 }
 # Madagascar's programs stumble over NaN, so a value that does not exist is stored as 0, and
 # its bit is set in the component `absent`.
-_ABSENT_BITS = ("w", "t0", "semblance", "covariance", "slopes", "slopes_err", "eta", "fold")
+_ABSENT_BITS = (
+    "w",
+    "t0",
+    "semblance",
+    "covariance",
+    "slopes",
+    "slopes_err",
+    "eta",
+    "fold",
+    "spread",
+)
 _UPPER = [0, 1, 2, 4, 5, 8]
 _SYMMETRIC = [0, 1, 2, 1, 3, 4, 2, 4, 5]
 _BLOCK = 50_000  # ellipses in memory at once
@@ -121,9 +132,9 @@ class EllipseCube:
         """All the ellipses. Those of a single midpoint have no midpoint axis."""
         return self._read(self.grid.shape if self.grid.size > 1 else (), grid=self.grid)
 
-    def blocks(self) -> Iterator[Ellipses]:
+    def blocks(self, midpoints: int | None = None) -> Iterator[Ellipses]:
         """The ellipses in file order, in blocks shaped (midpoints, events)."""
-        step, points = max(1, _BLOCK // self.count), None
+        step, points = midpoints or max(1, _BLOCK // self.count), None
         for start in range(0, self.grid.size, step):
             block = self._read((min(step, self.grid.size - start),))
             # Only now: the grid of a pipe that claims too much must not be laid out.
