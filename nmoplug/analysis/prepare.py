@@ -1,0 +1,56 @@
+"""Amplitudes made fit for semblance, so that a few loud traces or times do not decide it."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from nmoplug.analysis.gather import Gather
+from nmoplug.arrays import Array
+from nmoplug.errors import InputError
+
+FAINTEST = 1e-3  # of the median trace: anything weaker is residue, which must stay small
+
+
+def balance(gather: Gather) -> Gather:
+    """The gather with each trace scaled to an rms of 1.
+
+    One factor a trace leaves every wavelet's shape as it was. A trace a thousand times weaker
+    than the median one is not raised to the level of the others.
+    """
+    rms = _rms(gather.data)
+    if not rms.any():
+        return gather
+    level = np.maximum(rms, max(FAINTEST * _median(rms[rms > 0]), 1e-37))
+    return replace(gather, data=gather.data * (1 / level).astype(np.float32)[:, None])
+
+
+def gain(gather: Gather, seconds: float) -> Gather:
+    """Automatic gain control: each sample over the rms in a triangular window that long."""
+    if not seconds > 0:
+        raise InputError(f"a gain window of {seconds:g} s is too short; it must be positive")
+    half = min(max(1, round(seconds / gather.time.d / 4)), gather.time.n)
+    energy = np.square(gather.data, dtype=float)
+    floor = FAINTEST**2 * energy.mean(axis=1, keepdims=True) + 1e-300
+    cover = np.ones((1, gather.time.n))
+    for _ in range(2):
+        energy, cover = running_sum(energy, half), running_sum(cover, half)
+    return replace(gather, data=gather.data / np.sqrt(np.maximum(energy / cover, floor)))
+
+
+def running_sum(values: Array, half: int) -> Array:
+    """Sums over 2 `half` + 1 samples of the last axis, with zeros beyond its ends."""
+    margins = [(0, 0)] * (values.ndim - 1) + [(half + 1, half)]
+    total = np.cumsum(np.pad(values, margins), axis=-1)
+    return total[..., 2 * half + 1 :] - total[..., : values.shape[-1]]
+
+
+def _rms(data: Array) -> Array:
+    with np.errstate(all="ignore"):
+        energy = np.einsum("ij,ij->i", data, data).astype(float)
+    extreme = ~((energy > 1e-25) & (energy < 1e35))  # beyond what 32 bits can square
+    energy[extreme] = np.square(data[extreme], dtype=float).sum(axis=1)
+    return np.sqrt(energy / data.shape[1])
+
+
+def _median(values: Array) -> float:
+    return float(np.sort(values)[len(values) // 2])

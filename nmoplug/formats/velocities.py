@@ -1,0 +1,117 @@
+"""Semblance cubes (time, velocity, azimuth, midpoints) and velocity cubes (time, azimuth, midpoints).
+
+A velocity that does not exist is NaN in memory and 0 in a file.
+"""
+
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import replace
+
+import numpy as np
+
+from nmoplug.arrays import Array
+from nmoplug.axes import Axis, Grid
+from nmoplug.errors import InputError
+from nmoplug.formats import cubes, rsf
+from nmoplug.formats.files import PathLike
+from nmoplug.formats.header import Header, Value
+
+_BLOCK = 500_000  # samples in memory at once
+
+
+def _azimuths_and_grid(header: Header, number: int) -> tuple[Axis, Grid]:
+    """The azimuth axis, which is axis `number` unless there is none, and the midpoints after it."""
+    axis = header.axis(number)
+    if not cubes.is_azimuth(axis):
+        return cubes.azimuth_axis(1), cubes.grid_of(header, number - 1)
+    if axis.n > 1 and (f"d{number}" not in header.keys or axis.d == 0):
+        raise InputError(f"{header.name} has no azimuth step; set d{number}= in degrees")
+    scale = 180 / np.pi if axis.unit.lower().startswith("rad") else 1.0
+    degrees = Axis(axis.n, axis.o * scale, axis.d * scale, "Azimuth", "deg")
+    return degrees, cubes.grid_of(header, number)
+
+
+class VelocityCube:
+    """A velocity cube that is open for reading."""
+
+    def __init__(self, reader: rsf.Reader, unit: str | None = None) -> None:
+        self._reader, self.header = reader, reader.header
+        cubes.require_kind(self.header, "velocity")
+        self.time = cubes.time_axis(self.header)
+        self.azimuth, self.grid = _azimuths_and_grid(self.header, 2)
+        self.unit = cubes.unit_of(self.header, unit)
+        self.interval = self.header.text("velocities") == "interval"
+
+    def _read(self, *lead: int) -> Array:
+        samples = self._reader.read(*lead, self.azimuth.n, self.time.n).astype(float)
+        return np.where((samples > 0) & np.isfinite(samples), samples, np.nan)
+
+    def read_all(self) -> Array:
+        """All the velocities, shaped (midpoints..., azimuths, times); one midpoint has no axis."""
+        return self._read(*(self.grid.shape if self.grid.size > 1 else ()))
+
+    def blocks(self) -> Iterator[Array]:
+        """The velocities in file order, in blocks shaped (midpoints, azimuths, times)."""
+        step = max(1, _BLOCK // (self.azimuth.n * self.time.n))
+        for start in range(0, self.grid.size, step):
+            yield self._read(min(step, self.grid.size - start))
+
+
+@contextmanager
+def create(
+    target: PathLike | None,
+    time: Axis,
+    azimuth: Axis,
+    grid: Grid,
+    unit: str,
+    *,
+    interval: bool = False,
+    parent: Header | None = None,
+) -> Iterator[Callable[[Array], None]]:
+    """Write a velocity cube. Yields a function that takes the next (..., azimuths, times)."""
+    axes = [replace(time, label="Time", unit="s"), replace(azimuth, label="Azimuth", unit="deg")]
+    keys: dict[str, Value] = {
+        "velocities": "interval" if interval else "effective",
+        "label": "Velocity",
+        "unit": f"{unit}/s" if unit else "",
+    }
+    with cubes.create(target, axes, grid, unit, keys, parent=parent) as writer:
+        yield lambda part: writer.write(np.where(np.isfinite(part), part, 0))
+
+
+class SemblanceCube:
+    """A semblance cube that is open for reading. A scan with no azimuth axis has one sector."""
+
+    def __init__(self, reader: rsf.Reader, unit: str | None = None) -> None:
+        self._reader, self.header = reader, reader.header
+        cubes.require_kind(self.header, "semblance")
+        self.time, self.velocity = cubes.time_axis(self.header), self.header.axis(2)
+        self.azimuth, self.grid = _azimuths_and_grid(self.header, 3)
+        self.unit = cubes.unit_of(self.header, unit)
+
+    def __iter__(self) -> Iterator[Array]:
+        """The panels of each midpoint in file order, shaped (azimuths, velocities, times)."""
+        for _ in range(self.grid.size):
+            yield self._reader.read(self.azimuth.n, self.velocity.n, self.time.n)
+
+
+@contextmanager
+def create_semblance(
+    target: PathLike | None,
+    time: Axis,
+    velocity: Axis,
+    azimuth: Axis,
+    grid: Grid,
+    unit: str,
+    keys: dict[str, Value] | None = None,
+    *,
+    parent: Header | None = None,
+) -> Iterator[Callable[[Array], None]]:
+    """Write a semblance cube. Yields a function that takes the next midpoint's panels."""
+    axes = [
+        replace(time, label="Time", unit="s"),
+        replace(velocity, label="Velocity", unit=f"{unit}/s" if unit else ""),
+        replace(azimuth, label="Azimuth", unit="deg"),
+    ]
+    with cubes.create(target, axes, grid, unit, keys, parent=parent) as writer:
+        yield writer.write
