@@ -16,6 +16,9 @@ lint: .venv/test .venv/lint
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 
+docs: .venv/core
+	$(BIN)/python -m nmoplug.programs.reference
+
 $(BIN)/python:
 	$(PYTHON) -m venv .venv
 

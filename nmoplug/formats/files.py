@@ -22,6 +22,7 @@ class Settings:
     program: str = ""  # empty when called from Python
     datapath: str | None = None
     out: str | None = None  # --out=: where the samples of standard output go
+    dryrun: bool = False  # --dryrun=y: sfomp asks for the output's header alone
     inputs: set[tuple[int, int]] = field(default_factory=set)
 
 

@@ -229,6 +229,10 @@ def create(
     described = axis_keys(axes, parent.rank) | dict(keys or {})
     kind = "int" if dtype is np.int32 else "float"
     described |= {"data_format": f"native_{kind}", "esize": 4}
+    if settings.dryrun and target is None:
+        with files.open_output(None) as head:
+            head.write(_history(parent, described | {"in": "stdin"}) + END_OF_HEADER)
+        raise SystemExit(0)
     with files.open_output(target) as head, ExitStack() as stack:
         binary = _binary_path(target, head)
         text = _history(parent, described | {"in": str(binary or "stdin")})
