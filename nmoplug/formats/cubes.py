@@ -35,6 +35,13 @@ def azimuth_axis(count: int) -> Axis:
     return Axis(count, 0.0, 180.0 / count, "Azimuth", "deg")
 
 
+def event_axis(events: Axis | int) -> Axis:
+    """Axis 1 of a cube that holds a time axis, or a number of events."""
+    if isinstance(events, Axis):
+        return replace(events, label="Time", unit="s")
+    return Axis(events, 1, 1, "Event")
+
+
 def time_axis(header: Header) -> Axis:
     """Axis 1 as time in seconds."""
     axis = header.axis(1)
@@ -56,8 +63,8 @@ def kind_of(header: Header) -> Kind:
         return "velocity"
     if "component" in (label, header.axis(1).label.lower()):
         return "ellipse"
-    traces = any(word in label for word in ("offset", "trace")) or "head" in header.keys
-    return "ellipse" if second.n == 3 and not traces else "other"
+    other = any(word in label for word in ("offset", "trace", "attribute")) or "head" in header.keys
+    return "ellipse" if second.n == 3 and not other else "other"
 
 
 def require_kind(header: Header, *wanted: Kind) -> Kind:

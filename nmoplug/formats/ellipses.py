@@ -157,11 +157,7 @@ def create(
 
     Yields a function that takes the next midpoints, as ellipses or as `encode` gives them.
     """
-    if isinstance(events, Axis):
-        first = replace(events, label="Time", unit="s")
-    else:
-        first = Axis(events, 1, 1, "Event")
-    axes = [first, Axis(len(COMPONENTS), 0, 1, "Component")]
+    axes = [cubes.event_axis(events), Axis(len(COMPONENTS), 0, 1, "Component")]
     keys: dict[str, Value] = {
         "ellipses": "interval" if interval else "effective",
         "components": ",".join(COMPONENTS),

@@ -1,0 +1,82 @@
+"""Attributes of ellipses, by name, and the CSV table of them."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from nmoplug import algebra
+from nmoplug.arrays import Array
+from nmoplug.ellipse import SIGNIFICANT_CHI2, Ellipses
+from nmoplug.errors import InputError, suggest
+from nmoplug.status import Status
+
+MAIN = (
+    *("vfast", "vslow", "azimuth", "anisotropy"),
+    *("vfast_err", "vslow_err", "azimuth_err", "anisotropy_err"),
+    *("semblance", "status"),
+)
+_PARTS = {
+    "slope_x": ("slopes", 0),
+    "slope_y": ("slopes", 1),
+    "slope_x_err": ("slopes_err", 0),
+    "slope_y_err": ("slopes_err", 1),
+    "eta": ("eta", 0),
+    "wxx": ("w", 0),
+    "wyy": ("w", 1),
+    "wxy": ("w", 2),
+}
+_ETA_TURNS = {"eta_fast": 0.0, "eta_slow": 90.0}
+COLUMNS = (
+    *("x", "y", "t0", *MAIN, "fold", "spread"),
+    *("slope_x", "slope_y", "slope_x_err", "slope_y_err"),
+    *("eta", "eta_fast", "eta_slow", "wxx", "wyy", "wxy"),
+)
+
+
+def check_names(names: Sequence[str]) -> tuple[str, ...]:
+    for name in names:
+        if name not in COLUMNS:
+            raise InputError(f"there is no attribute {name!r}; {suggest(name, COLUMNS)}")
+    return tuple(dict.fromkeys(names))
+
+
+def attribute(ellipses: Ellipses, name: str) -> Array:
+    """One of `COLUMNS`, with one value an ellipse."""
+    if name in _PARTS:
+        field, column = _PARTS[name]
+        return getattr(ellipses, field)[..., column]
+    if name in _ETA_TURNS:
+        terms = algebra.eta_terms(ellipses.azimuth + _ETA_TURNS[name])
+        return np.sum(terms * ellipses.eta, axis=-1)
+    values = getattr(ellipses, name)
+    return np.broadcast_to(values[..., None], ellipses.shape) if name in ("x", "y") else values
+
+
+def masked(ellipses: Ellipses, name: str) -> Array:
+    """An attribute that can be read without the status: NaN wherever the status casts doubt."""
+    sound = np.isin(ellipses.status, (Status.OK, Status.AZIMUTH_INSIGNIFICANT, Status.INTERPOLATED))
+    if name == "azimuth":
+        sound &= ~(algebra.ellipticity_chi2(ellipses.w, ellipses.covariance) < SIGNIFICANT_CHI2)
+    elif name in ("vfast", "vslow", "vfast_err", "vslow_err"):
+        sound |= ellipses.status == Status.AZIMUTH_UNRESOLVED
+    elif name in ("x", "y", "t0", "status", "semblance", "fold", "spread"):
+        return attribute(ellipses, name)
+    return np.where(sound, attribute(ellipses, name), np.nan)
+
+
+def csv_rows(ellipses: Ellipses, columns: dict[str, Array], keep: Array) -> str:
+    """The lines of a table for the ellipses to `keep`, events fastest."""
+    cells = [
+        ellipses.labels[keep].tolist() if name == "status" else _cells(name, values[keep])
+        for name, values in columns.items()
+    ]
+    return "".join(",".join(row) + "\n" for row in zip(*cells, strict=True))
+
+
+def _cells(name: str, values: Array) -> list[str]:
+    if name == "azimuth":
+        values = algebra.fold_azimuth(values.round(4))  # 179.99999 must not print as 180
+    digits = ".11g" if name in ("x", "y") else ".4g" if name.endswith("_err") else ".7g"
+    exists = np.isfinite(values).tolist()
+    pairs = zip((values + 0.0).tolist(), exists, strict=True)
+    return [format(value, digits) if there else "" for value, there in pairs]
