@@ -8,7 +8,7 @@ from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection, QuadMesh
 
 from nmoplug import algebra
-from nmoplug.arrays import Array
+from nmoplug.arrays import Array, ArrayLike
 from nmoplug.axes import Axis, Grid
 from nmoplug.ellipse import PER_EVENT, Ellipses
 from nmoplug.errors import InputError
@@ -19,21 +19,20 @@ NEAR = 0.03  # s: how far from the time of a map an event may lie and still be t
 _MOST_BARS = 36  # along one side; a finer grid has a bar in every second bin, or third, ...
 
 
-def time_slice(ellipses: Ellipses, time: float) -> Ellipses:
-    """One event at each midpoint: the nearest to `time`, or the interval that holds it.
+def time_slice(ellipses: Ellipses, times: ArrayLike) -> Ellipses:
+    """One event at each midpoint for each of `times`: the nearest, or the interval that holds it.
 
     On a time axis, a measured event within `NEAR` is preferred to the sample between events.
     """
-    gap = np.nan_to_num(np.abs(ellipses.t0 - time), nan=np.inf)
+    t0, wanted = ellipses.t0[..., None, :], np.atleast_1d(times)[:, None]
+    gap = np.nan_to_num(np.abs(t0 - wanted), nan=np.inf)
     if ellipses.time is not None:
-        gap = np.where(ellipses.measured & (gap <= NEAR), gap, gap + 2 * NEAR)
+        gap = np.where(ellipses.measured[..., None, :] & (gap <= NEAR), gap, gap + 2 * NEAR)
     elif ellipses.interval:
-        gap = np.where(ellipses.t0 >= time - 1e-6, gap, gap + 1e6)
-    index = (*np.indices(gap.shape[:-1]), gap.argmin(axis=-1))
-    arrays: dict[str, Any] = {
-        name: np.expand_dims(getattr(ellipses, name)[index], gap.ndim - 1) for name in PER_EVENT
-    }
-    return replace(ellipses, time=None, **arrays)
+        gap = np.where(t0 >= wanted - 1e-6, gap, gap + 1e6)
+    index = (*np.indices(gap.shape[:-1])[:-1], gap.argmin(axis=-1))
+    arrays: dict[str, Any] = {name: getattr(ellipses, name)[index] for name in PER_EVENT}
+    return replace(ellipses, time=None, **arrays | {"measured": True})
 
 
 def _cells(grid: Grid) -> tuple[Axis, Axis]:

@@ -1,0 +1,154 @@
+"""What the user asked sfazplot for, and the choices that all its plots make alike."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, fields
+from pathlib import Path
+from typing import Literal, TypeVar
+
+import numpy as np
+
+from nmoplug.arrays import Array
+from nmoplug.axes import Axis, Grid
+from nmoplug.errors import InputError, log
+from nmoplug.formats.header import Header
+from nmoplug.programs.gather_options import GatherOptions
+from nmoplug.programs.options import option
+
+T = TypeVar("T")
+Plot = Literal[
+    "gather", "coverage", "stack", "semblance", "velocity", "ellipse", "profile", "map", "rose"
+]
+
+MOST_PANELS = 24
+_ALWAYS = {"type", "title", "format", "dpi", "unit"}
+
+
+@dataclass(frozen=True, kw_only=True)
+class Options(GatherOptions):
+    type: Plot | None = option(None, "the plot; by default the usual one for the input")
+    x: float | None = option(None, "draw the midpoint nearest to this x; by default the middle one")
+    y: float | None = option(None, "draw the midpoint nearest to this y")
+    times: tuple[float, ...] | None = option(
+        None, "draw the events nearest to these times, or the intervals that hold them [s]"
+    )
+    events: tuple[int, ...] | None = option(None, "draw these events, counted from 1", least=1)
+    tmin: float | None = option(None, "first time shown [s]")
+    tmax: float | None = option(None, "last time shown [s]")
+    azimuths: tuple[float, ...] | None = option(None, "draw only the sectors that hold these")
+    na: int = option(9, "a sector of a gather is 180 / na degrees wide", least=1, most=180)
+    sort: tuple[Literal["offset", "azimuth"], ...] | None = option(
+        None, "order of a gather's traces; by default both, and offset alone in sectors"
+    )
+    velocity: str | None = option(
+        None,
+        "ellipse or velocity cube: marked on semblance, drawn as dots round ellipses, "
+        "and applied to gathers, which then show before and after correction",
+        file="in",
+    )
+    beside: tuple[str, ...] | None = option(
+        None, "further ellipse cubes or stacks, drawn beside the input"
+    )
+    labels: tuple[str, ...] | None = option(None, "names of the input and of each beside= file")
+    title: str | None = option(None, "title of the figure")
+    pclip: float = option(99.0, "percentile of amplitudes that is black", above=0, most=100)
+    top: float | None = option(None, "anisotropy at the top of a map's colours [%]", above=0)
+    centre: float | None = option(
+        None, "velocity at the centre of a polar plot; 0 gives true ellipses", least=0
+    )
+    format: Literal["png", "pdf"] | None = option(
+        None, "by default that of the output file's name, or else png"
+    )
+    dpi: float = option(150.0, "dots per inch", least=20, most=1200)
+
+    def plot(self, what: str, *plots: str) -> str:
+        """The plot to make of `what`, which allows `plots`; the first is the usual one."""
+        if self.type is not None and self.type not in plots:
+            raise InputError(
+                f"type={self.type} cannot be drawn from {what}; use {' or '.join(plots)}"
+            )
+        return self.type or plots[0]
+
+    def only(self, plot: str, used: str, *, gathers: bool = False) -> None:
+        """Refuse parameters that `plot` would ignore: all but the words of `used`."""
+        known = _ALWAYS | set(used.split()) | {f.name for f in fields(GatherOptions) if gathers}
+        for field in fields(self):
+            if field.name not in known and getattr(self, field.name) != field.default:
+                raise InputError(f"{field.name}= does not apply to type={plot}; leave it out")
+
+    def midpoint(self, grid: Grid) -> int:
+        """The index in file order of the midpoint to draw."""
+        points = grid.points()
+        given = np.array([self.x, self.y], dtype=float)
+        wanted = np.where(np.isnan(given), points.mean(axis=0), given)
+        index, distance = nearest(points, wanted)
+        if grid.size > 1:
+            step = max(abs(axis.d) for axis in grid.axes if axis.n > 1)
+            if distance > step:
+                (west, south), (east, north) = points.min(axis=0), points.max(axis=0)
+                raise InputError(
+                    f"there is no midpoint near {place(*wanted)}; give x= from {west:.10g} to "
+                    f"{east:.10g} and y= from {south:.10g} to {north:.10g}"
+                )
+            if np.isnan(given).all():
+                log.info(f"drew the midpoint at {place(*points[index])}; x= and y= choose another")
+        return index
+
+    def window(self, time: Axis) -> tuple[slice, Axis]:
+        """The samples between tmin= and tmax=, and their axis."""
+        low = -np.inf if self.tmin is None else self.tmin
+        high = np.inf if self.tmax is None else self.tmax
+        inside = np.flatnonzero((time.values >= low - 1e-6) & (time.values <= high + 1e-6))
+        if not inside.size:
+            raise InputError(
+                f"tmin= and tmax= leave nothing of the times, which run from {time.o:g} to "
+                f"{time.last:g} s; give increasing times in seconds"
+            )
+        shown = Axis(inside.size, time.values[inside[0]], time.d, time.label, time.unit)
+        return slice(inside[0], inside[-1] + 1), shown
+
+    def names(self, usual: Sequence[str]) -> list[str]:
+        """What to call the input and the beside= files: labels=, `usual`, or their file names."""
+        if self.labels is not None:
+            if len(set(self.labels)) != len(usual) or len(self.labels) != len(usual):
+                raise InputError(f"labels= needs {len(usual)} different names, one for each file")
+            return list(self.labels)
+        if len(set(usual)) == len(usual):
+            return list(usual)
+        stems = ["Input", *(Path(name).stem for name in self.beside or ())]
+        return stems if len(set(stems)) == len(stems) else ["Input", *(self.beside or ())]
+
+
+def nearest(points: Array, point: Array) -> tuple[int, float]:
+    """The index of the nearest of `points`, and its distance."""
+    distances = np.hypot(*(points - point).T)
+    return int(distances.argmin()), float(distances.min())
+
+
+def place(x: float, y: float) -> str:
+    return f"x={round(x, 4):.10g} y={round(y, 4):.10g}"
+
+
+def same_midpoint(grid: Grid, scale: float, point: Array, name: str) -> int:
+    """The index of `point` in another file's grid, whose lengths are to be multiplied by `scale`.
+
+    A file of one midpoint serves for all.
+    """
+    index, distance = nearest(grid.points() * scale, point)
+    if grid.size > 1 and distance > scale * max(abs(a.d) for a in grid.axes if a.n > 1):
+        raise InputError(f"{name} has no midpoint near {place(*point)}; give one of the same area")
+    return index
+
+
+def item(items: Iterable[T], index: int, header: Header) -> T:
+    """One of a cube's items. A pipe is read to its end, so that one cut short is noticed."""
+    for count, current in enumerate(items):
+        if count == index:
+            found = current
+            if header.text("in") != "stdin":
+                break
+    return found
+
+
+def check_panels(count: int, cure: str) -> None:
+    if count > MOST_PANELS:
+        raise InputError(f"{count} panels are more than the {MOST_PANELS} of a figure; {cure}")
