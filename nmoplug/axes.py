@@ -66,6 +66,13 @@ class Grid:
         east, north = math.sin(math.radians(self.azimuth)), math.cos(math.radians(self.azimuth))
         return np.array([[east, north], [-north, east]])
 
+    def place(self, index: int) -> Array:
+        """The (x, y) of one midpoint, by its index in file order."""
+        first, second = (*self.axes, Axis(1), Axis(1))[:2]
+        row, column = divmod(index, first.n)
+        along = np.array([first.o + column * first.d, second.o + row * second.d])
+        return along @ self.directions + self.origin
+
     def points(self) -> Array:
         """The (x, y) of every midpoint, shaped (size, 2), in file order."""
         first, second = (*self.axes, Axis(1), Axis(1))[:2]

@@ -1,5 +1,6 @@
 """What the cubes have in common: their kind, their unit and their midpoint axes."""
 
+import math
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
@@ -28,6 +29,11 @@ _MAKERS = {
 
 def is_azimuth(axis: Axis) -> bool:
     return axis.label.lower().startswith("azimuth") or axis.unit.lower() in _DEGREES
+
+
+def in_degrees(axis: Axis) -> Axis:
+    scale = 180 / math.pi if axis.unit.lower().startswith("rad") else 1.0
+    return Axis(axis.n, axis.o * scale, axis.d * scale, "Azimuth", "deg")
 
 
 def azimuth_axis(count: int) -> Axis:
@@ -76,13 +82,13 @@ def require_kind(header: Header, *wanted: Kind) -> Kind:
     if kind not in wanted:
         second = header.axis(2)
         found = f"holds {second.n} samples of {second.label or 'no label'} on axis 2"
-        found = found if kind == "other" else f"is {_article(kind)} cube"
-        needed = " or ".join(f"{_article(k)} cube (from {_MAKERS[k]})" for k in wanted)
+        found = found if kind == "other" else f"is {article(kind)} cube"
+        needed = " or ".join(f"{article(k)} cube (from {_MAKERS[k]})" for k in wanted)
         raise InputError(f"{header.name} {found}; give {needed}")
     return kind
 
 
-def _article(kind: str) -> str:
+def article(kind: str) -> str:
     return f"an {kind}" if kind[0] in "aeiou" else f"a {kind}"
 
 

@@ -264,7 +264,7 @@ def _binary_path(target: PathLike | None, head: BinaryIO) -> Path | None:
         return None
     if out:
         binary = Path(out)
-    elif not (prefix := _datapath()):
+    elif not (prefix := datapath()):
         binary = header.with_name(f"{header.name}@")
     elif header.parent.resolve() == Path.cwd():
         binary = Path(f"{prefix}{header.name}@")
@@ -277,7 +277,7 @@ def _binary_path(target: PathLike | None, head: BinaryIO) -> Path | None:
     return binary if plain(str(binary)) == str(binary) else None
 
 
-def _datapath() -> str:
+def datapath() -> str:
     """The prefix of binaries: datapath=, ./.datapath, DATAPATH or ~/.datapath, in that order."""
     prefix = (
         settings.datapath

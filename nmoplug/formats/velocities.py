@@ -1,5 +1,6 @@
-"""Semblance cubes (time, velocity, azimuth, midpoints) and velocity cubes (time, azimuth, midpoints).
+"""Semblance cubes and velocity cubes.
 
+Their axes are time, velocity, azimuth, midpoints; and time or event, azimuth, midpoints.
 A velocity that does not exist is NaN in memory and 0 in a file.
 """
 
@@ -26,9 +27,18 @@ def _azimuths_and_grid(header: Header, number: int) -> tuple[Axis, Grid]:
         return cubes.azimuth_axis(1), cubes.grid_of(header, number - 1)
     if axis.n > 1 and (f"d{number}" not in header.keys or axis.d == 0):
         raise InputError(f"{header.name} has no azimuth step; set d{number}= in degrees")
-    scale = 180 / np.pi if axis.unit.lower().startswith("rad") else 1.0
-    degrees = Axis(axis.n, axis.o * scale, axis.d * scale, "Azimuth", "deg")
-    return degrees, cubes.grid_of(header, number)
+    return cubes.in_degrees(axis), cubes.grid_of(header, number)
+
+
+def _event_times(header: Header) -> Array:
+    axis = header.axis(1)
+    try:
+        times = np.array(header.text("event_times").split(","), dtype=float)
+        return times[np.rint(axis.values).astype(int) - 1]  # sfwindow may have chosen some
+    except (ValueError, IndexError):
+        raise InputError(
+            f"{header.name} does not give its events one time each; make it with times="
+        ) from None
 
 
 class VelocityCube:
@@ -37,13 +47,15 @@ class VelocityCube:
     def __init__(self, reader: rsf.Reader, unit: str | None = None) -> None:
         self._reader, self.header = reader, reader.header
         cubes.require_kind(self.header, "velocity")
-        self.time = cubes.time_axis(self.header)
+        listed = self.header.axis(1).label.lower() == "event"
+        self.time = None if listed else cubes.time_axis(self.header)
+        self.t0 = self.time.values if self.time else _event_times(self.header)
         self.azimuth, self.grid = _azimuths_and_grid(self.header, 2)
         self.unit = cubes.unit_of(self.header, unit)
         self.interval = self.header.text("velocities") == "interval"
 
     def _read(self, *lead: int) -> Array:
-        samples = self._reader.read(*lead, self.azimuth.n, self.time.n).astype(float)
+        samples = self._reader.read(*lead, self.azimuth.n, len(self.t0)).astype(float)
         return np.where((samples > 0) & np.isfinite(samples), samples, np.nan)
 
     def read_all(self) -> Array:
@@ -52,7 +64,7 @@ class VelocityCube:
 
     def blocks(self) -> Iterator[Array]:
         """The velocities in file order, in blocks shaped (midpoints, azimuths, times)."""
-        step = max(1, _BLOCK // (self.azimuth.n * self.time.n))
+        step = max(1, _BLOCK // (self.azimuth.n * len(self.t0)))
         for start in range(0, self.grid.size, step):
             yield self._read(min(step, self.grid.size - start))
 
@@ -60,7 +72,7 @@ class VelocityCube:
 @contextmanager
 def create(
     target: PathLike | None,
-    time: Axis,
+    times: Axis | Array,
     azimuth: Axis,
     grid: Grid,
     unit: str,
@@ -69,8 +81,10 @@ def create(
     parent: Header | None = None,
 ) -> Iterator[Callable[[Array], None]]:
     """Write a velocity cube. Yields a function that takes the next (..., azimuths, times)."""
-    axes = [replace(time, label="Time", unit="s"), replace(azimuth, label="Azimuth", unit="deg")]
+    first = cubes.event_axis(times if isinstance(times, Axis) else len(times))
+    axes = [first, replace(azimuth, label="Azimuth", unit="deg")]
     keys: dict[str, Value] = {
+        "event_times": "" if isinstance(times, Axis) else ",".join(f"{t:.7g}" for t in times),
         "velocities": "interval" if interval else "effective",
         "label": "Velocity",
         "unit": f"{unit}/s" if unit else "",

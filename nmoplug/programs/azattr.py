@@ -8,6 +8,7 @@ north, anisotropy is 100 (vfast / vslow - 1), and errors are one standard deviat
 from collections.abc import Iterator
 from contextlib import ExitStack
 from dataclasses import dataclass
+from itertools import chain
 from pathlib import Path
 
 import numpy as np
@@ -16,22 +17,26 @@ from nmoplug.arrays import Array
 from nmoplug.axes import Axis
 from nmoplug.ellipse import Ellipses
 from nmoplug.errors import InputError
-from nmoplug.formats import attributes, cubes, files, rsf, velocities
+from nmoplug.formats import attributes, cubes, files, rsf, segy_output, velocities
 from nmoplug.formats.ellipses import EllipseCube
 from nmoplug.formats.header import Value
 from nmoplug.intervals import check_times, resample
 from nmoplug.programs.options import option
 from nmoplug.programs.program import Program
+from nmoplug.programs.shared import UnitOptions
+from nmoplug.status import Status
 
 
 @dataclass(frozen=True, kw_only=True)
-class Options:
+class Options(UnitOptions):
     csv: bool = option(False, "write a table with one row for each midpoint and event")
     na: int | None = option(
         None, "write a velocity cube at this many azimuths from north", least=1, most=3600
     )
     segy: str | None = option(
-        None, "write each attribute of a time-sampled cube as SEG-Y; NAME.sgy gives NAME-vfast.sgy"
+        None,
+        "write a time-sampled cube's attributes as SEG-Y; with several, NAME.sgy gives "
+        "NAME-vfast.sgy and so on",
     )
     attr: tuple[str, ...] | None = option(
         None,
@@ -44,7 +49,6 @@ class Options:
         None, "blank values whose status casts doubt on them; by default in SEG-Y only"
     )
     null: float = option(-1.0, "stands for a value that does not exist, in RSF and SEG-Y")
-    unit: str | None = option(None, "unit of length (m, km, ft), in place of the header's")
 
 
 def run(options: Options) -> None:
@@ -112,11 +116,47 @@ def _write_cube(cube: EllipseCube, names: tuple[str, ...], options: Options) -> 
 
 
 def _write_velocities(cube: EllipseCube, azimuths: Axis, options: Options) -> None:
-    raise NotImplementedError
+    blocks = _blocks(cube, options)
+    first = next(blocks)
+    times = first.time or first.t0[0]
+    with velocities.create(
+        None, times, azimuths, cube.grid, cube.unit, interval=cube.interval, parent=cube.header
+    ) as write:
+        for block in chain([first], blocks):
+            if not np.allclose(block.t0, first.t0[0], rtol=1e-6):
+                raise InputError("a velocity cube has the same times at all midpoints; give times=")
+            # One velocity toward every azimuth would claim isotropy.
+            resolved = block.status != Status.AZIMUTH_UNRESOLVED
+            sound = np.isfinite(_values(block, "vslow", options)) & resolved
+            write(np.swapaxes(np.where(sound[..., None], block.velocity(azimuths.values), 0), 1, 2))
 
 
 def _write_volumes(cube: EllipseCube, names: tuple[str, ...], path: Path, options: Options) -> None:
-    raise NotImplementedError
+    if cube.time is None or options.times is not None:
+        raise InputError("SEG-Y volumes need a time-sampled cube; leave times= out, or use csv=y")
+    grid, start = cube.grid, 0
+    width = grid.axes[0].n if grid.axes else 1
+    with ExitStack() as stack:
+        writers = {}
+        for name in names:
+            lines = [
+                f"{'Interval' if cube.interval else 'Effective'} NMO ellipses: {name}",
+                f"Velocities in {cube.unit or 'length'}/s, anisotropy in percent",
+                f"Azimuths in {cubes.AZIMUTHS}",
+                f"No value: {options.null:g}",
+                "Bytes: x 181, y 185, scalar 71, inline 189, crossline 193",
+            ]
+            target = path.with_name(f"{path.stem}-{name}{path.suffix or '.sgy'}")
+            target = path if len(names) == 1 else target
+            farthest = float(np.abs(grid.points()).max())
+            volume = segy_output.create(target, cube.time, cube.unit, farthest, lines)
+            writers[name] = stack.enter_context(volume)
+        for block in cube.blocks():
+            index = np.arange(start, start := start + len(block.x))
+            words = {"cdp": index + 1, "iline": index // width + 1, "xline": index % width + 1}
+            words |= {"cdpx": block.x, "cdpy": block.y, "sx": block.x, "sy": block.y}
+            for name, write in writers.items():
+                write(_samples(block, name, options), words | {"gx": block.x, "gy": block.y})
 
 
 main = Program("sfazattr", __doc__, "< ellipses.rsf csv=y > table.csv", Options, run)

@@ -13,9 +13,9 @@ from nmoplug.ellipse import Ellipses
 from nmoplug.errors import log
 from nmoplug.formats import ellipses, rsf
 from nmoplug.intervals import dix
-from nmoplug.programs.events import EventOptions
 from nmoplug.programs.options import option
 from nmoplug.programs.program import Program
+from nmoplug.programs.shared import EventOptions
 from nmoplug.status import Tally
 
 
@@ -40,7 +40,9 @@ def run(options: Options) -> None:
                 write(result)
 
 
-def _results(blocks: Iterable[Ellipses], times: Array | None, options: Options) -> Iterator[Ellipses]:
+def _results(
+    blocks: Iterable[Ellipses], times: Array | None, options: Options
+) -> Iterator[Ellipses]:
     tally, start = Tally(), 0
     for block in blocks:
         here = None if times is None else times[start : start + len(block.x)]

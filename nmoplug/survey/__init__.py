@@ -1,1 +1,1 @@
-"""Running one job over every gather of a survey: threads, Dask, checkpoints, progress."""
+"""Running one job on every gather of a survey: threads, Dask, checkpoints and progress."""

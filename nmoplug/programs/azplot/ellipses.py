@@ -15,7 +15,7 @@ from nmoplug.errors import InputError, log
 from nmoplug.formats import rsf
 from nmoplug.formats.ellipses import EllipseCube
 from nmoplug.intervals import check_times
-from nmoplug.plots import figures, maps, polar
+from nmoplug.plots import figures, maps
 from nmoplug.programs.azplot import overlay, request
 from nmoplug.programs.azplot.request import Options
 
@@ -29,7 +29,8 @@ def draw(reader: rsf.Reader, options: Options) -> Figure:
         cubes = [first, *others]
         names = options.names(["Interval" if cube.interval else "Effective" for cube in cubes])
         plot = options.plot(
-            "ellipses", *dict.fromkeys([_usual(first, options), "ellipse", "profile", "map", "rose"])
+            "ellipses",
+            *dict.fromkeys([_usual(first, options), "ellipse", "profile", "map", "rose"]),
         )
         if options.times is not None and options.events is not None:
             raise InputError("times= and events= both choose events; give one of them")

@@ -1,4 +1,4 @@
-"""The parameters that name events: times=, or horizons=."""
+"""Parameters that several programs have: the unit, and the events."""
 
 from dataclasses import dataclass
 
@@ -12,6 +12,11 @@ from nmoplug.programs.options import option
 
 
 @dataclass(frozen=True, kw_only=True)
+class UnitOptions:
+    unit: str | None = option(None, "unit of length (m, km, ft), in place of the header's")
+
+
+@dataclass(frozen=True, kw_only=True)
 class EventOptions:
     times: tuple[float, ...] | None = option(None, "zero-offset times of the events [s]")
     horizons: tuple[str, ...] | None = option(
@@ -19,7 +24,7 @@ class EventOptions:
     )
 
     def event_times(self, grid: Grid, unit: str, time: Axis | None) -> Array | None:
-        """The times shaped (midpoints, events), NaN where a horizon is absent; None if not given."""
+        """The times shaped (midpoints, events), NaN where a horizon is absent; or None."""
         first, last = (time.o, time.last) if time else (0.0, np.inf)
         if self.times is not None:
             if self.horizons is not None:

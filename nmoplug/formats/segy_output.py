@@ -1,0 +1,84 @@
+"""Writing SEG-Y as a stream: revision 1, big-endian IEEE floats."""
+
+import struct
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
+
+import numpy as np
+
+from nmoplug import __version__, units
+from nmoplug.arrays import Array, ArrayLike
+from nmoplug.axes import Axis
+from nmoplug.errors import InputError
+from nmoplug.formats import files
+from nmoplug.formats.files import PathLike
+from nmoplug.formats.header import plain
+from nmoplug.formats.segy import BYTES, HEAD_BYTES, TEXT_BYTES, word_size
+from nmoplug.formats.traces import HEADER_BYTES
+
+_LENGTHS = ("sx", "sy", "gx", "gy", "cdpx", "cdpy")
+
+Words = Mapping[str, ArrayLike]
+
+
+def segy_unit(unit: str) -> str:
+    """SEG-Y knows metres and feet only."""
+    return "ft" if unit in ("ft", "kft") else "m"
+
+
+def _file_header(time: Axis, unit: str, lines: Sequence[str]) -> bytes:
+    text = [f"Written by nmoplug {__version__}", *lines, f"Lengths in {unit}; x east, y north"]
+    text = [*text, *[""] * 38][:38] + ["SEG Y REV1", "END TEXTUAL HEADER"]  # noqa: RUF005
+    cards = "".join(f"C{k:2} {plain(line)}"[:80].ljust(80) for k, line in enumerate(text, 1))
+    head = bytearray(cards.encode("cp037", errors="replace") + bytes(HEAD_BYTES - TEXT_BYTES))
+    values = {3217: round(time.d * 1e6), 3221: time.n, 3225: 5, 3255: 1 + (unit == "ft")}
+    for byte, value in (values | {3501: 0x0100, 3503: 1}).items():
+        struct.pack_into(">H", head, byte - 1, value)
+    return bytes(head)
+
+
+def _timing(time: Axis) -> dict[str, int]:
+    interval = round(time.d * 1e6)
+    fits = [s for s in (1, 10, 100, 1000) if abs((delay := time.o * 1e3 * s) - round(delay)) < 1e-3]
+    delay = round(time.o * 1e3 * fits[0]) if fits else 1 << 20
+    if abs(time.d * 1e6 - interval) > 1e-2 or max(time.n, interval, 2 * abs(delay)) > 65535:
+        raise InputError(
+            "SEG-Y holds at most 65535 samples, whole microseconds up to 65535 apart, from a "
+            "start within 32 s; change the time axis"
+        )
+    return {"ns": time.n, "dt": interval, "delrt": delay, "sctrh": -fits[0] * (fits[0] > 1)}
+
+
+@contextmanager
+def create(
+    target: PathLike | None, time: Axis, unit: str, farthest: float, lines: Sequence[str]
+) -> Iterator[Callable[[Array, Words], None]]:
+    """Yields a function that takes the next traces and their header words, named as in `BYTES`.
+
+    Coordinates and offsets are in `unit`, and no coordinate exceeds `farthest`.
+    """
+    scale = units.conversion(unit, segy_unit(unit))
+    divisor = next((d for d in (1000, 100, 10) if farthest * scale * d < 2**31 - 1), 1)
+    fixed = _timing(time) | {"trid": 1, "counit": 1, "scalco": -divisor}
+    written = 0
+
+    def write(data: Array, given: Words) -> None:
+        nonlocal written
+        records = np.zeros((len(data), HEADER_BYTES + 4 * time.n), np.uint8)
+        records[:, HEADER_BYTES:].view(">f4")[:] = data
+        every: dict[str, ArrayLike] = {
+            "tracl": written + 1 + np.arange(len(data)),
+            **fixed,
+            **given,
+        }
+        for name, values in every.items():
+            factor = scale * divisor if name in _LENGTHS else scale if name == "offset" else 1
+            byte, size = BYTES[name] - 1, word_size(BYTES[name])
+            whole = np.rint(np.multiply(values, factor)).astype(np.int64)
+            records[:, byte : byte + size].view(f">i{size}")[:, 0] = whole.astype(f"i{size}")
+        stream.write(records.data)
+        written += len(data)
+
+    with files.open_output(target) as stream:
+        stream.write(_file_header(time, segy_unit(unit), lines))
+        yield write

@@ -1,0 +1,35 @@
+"""A progress bar on a terminal; in a log, a plain line now and then."""
+
+import sys
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from datetime import timedelta
+
+from nmoplug.errors import log
+from nmoplug.formats.files import settings
+
+FIRST_LINE, LONGEST_SILENCE = 30.0, 900.0  # s; the silence doubles from line to line
+
+
+@contextmanager
+def progress(total: int, done: int = 0) -> Iterator[Callable[[], object]]:
+    """Yields a function to call after each gather."""
+    if sys.stderr.isatty():
+        from tqdm import tqdm
+
+        look = {"desc": settings.program, "unit": " gathers", "delay": 1.0, "smoothing": 0.05}
+        with tqdm(total=total, initial=done, leave=False, **look) as bar:
+            yield bar.update
+        return
+    start, count, due = time.monotonic(), 0, FIRST_LINE
+
+    def advance() -> None:
+        nonlocal count, due
+        count += 1
+        if (elapsed := time.monotonic() - start) >= due:
+            due = elapsed + min(elapsed, LONGEST_SILENCE)
+            left = timedelta(seconds=round(elapsed * (total - done - count) / count))
+            log.info(f"{done + count} of {total} gathers done, {left} left", extra={"now": True})
+
+    yield advance
