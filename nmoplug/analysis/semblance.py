@@ -68,7 +68,7 @@ def sector_traces(gather: Gather, sectors: int | Axis = 9) -> list[Array]:
     width, distances = abs(sectors.d), gather.distances
     turn = algebra.fold_azimuth((gather.azimuths - sectors.o) * np.sign(sectors.d) + width / 2)
     sector = (turn / width).astype(int) if sectors.n > 1 else np.zeros(gather.fold, int)
-    # Zero offsets have no azimuth. Dealt out in turn, those of a polar cube go back where they were.
+    # Zero offsets have no azimuth. Dealt out in turn, a polar cube's go back where they were.
     central = np.flatnonzero(distances == 0)
     sector[central] = np.arange(len(central)) % sectors.n
     order = np.lexsort((distances, sector))

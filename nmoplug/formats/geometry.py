@@ -37,7 +37,7 @@ def _scaled(values: Array, scalar: Array) -> Array:
 
 
 def read_geometry(name: str, blocks: Iterable[Mapping[str, Array]], count: int) -> Geometry:
-    """The geometry in `count` traces' `WORDS`. Dead and auxiliary traces are dropped and counted."""
+    """The geometry in `count` traces' `WORDS`. Dead and auxiliary ones are dropped and counted."""
     midpoints, offsets = np.empty((count, 2)), np.empty((count, 2), np.float32)
     delays, kind = np.empty(count, np.float32), np.empty(count, np.int8)
     at_origin = np.empty((count, 2), bool)

@@ -114,7 +114,7 @@ class _Head:
         )
 
     def su(self, whole: bool) -> SegyFile | None:
-        """SU has no file header: a byte order is right if trace after trace gives the same length."""
+        """SU has no file header: a byte order is right if all traces give the same length."""
         found = []
         for order in "<>":
             samples, interval = (self.value(order + "H", BYTES[key]) for key in ("ns", "dt"))

@@ -74,8 +74,6 @@ def from_segy(
     first, positions = opened[0], _positions(header_bytes)
     stated = {file.unit for file in opened} - {""}
     for file in opened:
-        if file.interval <= 0:
-            raise InputError(f"{file.name} states no sample interval; set it in the headers")
         if file.interval != first.interval:
             raise InputError(
                 f"{file.name} and {first.name} differ in sample interval; resample one"
@@ -93,6 +91,8 @@ def from_segy(
     source = Joined([file.traces for file in opened])
     name = first.name if len(opened) == 1 else "the SEG-Y files"
     geometry = read_geometry(name, blocks(), source.count)
+    if first.interval <= 0:
+        raise InputError(f"{name} states no sample interval; set it in the headers")
     time = Axis(max(file.traces.samples for file in opened), 0.0, first.interval, "Time", "s")
     return Survey(source, geometry, time, _unit(name, geometry, "".join(stated), unit))
 

@@ -88,7 +88,7 @@ class TraceFile:
                 self._fill(stream.fileno(), records[a:b], self.start + int(numbers[a]) * stride)
         samples = records[:, self.skip :]
         if self.dtype.endswith("ibm"):
-            import segyio
+            import segyio._segyio  # which segyio.tools uses and does not import
 
             words = samples.view(self.dtype[0] + "u4").astype(">u4")
             return segyio.tools.native(words.view(np.float32), copy=False)

@@ -64,11 +64,11 @@ def run(options: Options) -> None:
             with cubes.create(options.coverage, sectors, grid, unit, {"label": "Fold"}) as out:
                 out.write(counts)
     held = folds > 0
-    log.info(f"{len(folds)} superbins, {np.sum(~held)} of them empty")
+    log.info(f"superbins: {len(folds)}, of which empty: {np.sum(~held)}")
     if held.any():
         low, middle, high = np.percentile(folds[held], [0, 50, 100])
         log.info(
-            f"fold {low:.0f} to {high:.0f}, median {middle:.0f}; median azimuth gap "
+            f"fold: least {low:.0f}, median {middle:.0f}, most {high:.0f}; median azimuth gap "
             f"{np.median(gaps[held]):.0f} degrees, over {WIDE_GAP:.0f} in "
             f"{np.sum(gaps[held] > WIDE_GAP + 0.5)} superbins"
         )

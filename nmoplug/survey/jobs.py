@@ -3,7 +3,6 @@
 A job sees one gather and nothing else, so its results do not depend on who runs it or when.
 """
 
-import os
 from collections import deque
 from collections.abc import Callable, Generator, Iterable, Iterator, Mapping
 from concurrent.futures import Future, ThreadPoolExecutor
@@ -23,16 +22,9 @@ from nmoplug.formats.traces import files_of
 from nmoplug.survey import journal
 from nmoplug.survey.journal import Journal, Result
 from nmoplug.survey.progress import progress
+from nmoplug.threads import thread_count
 
 Job = Callable[[int, Gather], Array]
-
-
-def thread_count() -> int:
-    """OMP_NUM_THREADS, or else the cores that this process may use."""
-    asked = os.environ.get("OMP_NUM_THREADS", "").partition(",")[0].strip()
-    if asked.isdecimal() and int(asked):
-        return min(int(asked), 256)
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
 def perform(job: Job, index: int, gather: Gather, lost: Array, checked: bool) -> Result:

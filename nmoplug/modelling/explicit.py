@@ -1,0 +1,79 @@
+"""NMO ellipses in closed form: one homogeneous layer, and flat layers over a dipping reflector."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from nmoplug import algebra
+from nmoplug.arrays import Array
+from nmoplug.modelling import legs
+from nmoplug.modelling.earth import Earth
+from nmoplug.modelling.media import VOIGT
+from nmoplug.modelling.shooting import refract_many
+from nmoplug.threads import in_slices
+
+
+@dataclass(frozen=True)
+class Crossing:
+    """Plane waves on their way down through one layer."""
+
+    slowness: Array  # (waves, 3)
+    velocity: Array  # (waves, 3): group velocity
+    u: Array  # (waves, 3): W⁻¹ of the layer at this slowness
+    faults: Array
+
+
+def cross_layer(earth: Earth, layer: int, along: Array, slopes: Array | None = None) -> Crossing:
+    """The waves whose slowness is `along` (waves, 2) a plane with those `slopes`, or a flat one.
+
+    With q(px, py) the vertical slowness, the paper's single-layer equation is
+    W⁻¹ = [∂²q/∂p²] / (p·∂q/∂p - q). The derivatives follow from G(px, py, q) = 1.
+    """
+    normals, out = np.ones((len(along), 3)), np.empty((len(along), 13))
+    normals[:, :2] = 0.0 if slopes is None else -slopes
+    along = np.array(along, float, order="C")
+    in_slices(lambda s: refract_many(earth, layer, along[s], normals[s], out[s]), len(out), 8192)
+    p, v, curvature = out[:, :3], out[:, 3:6], out[:, 6:12]
+    first = -v[:, :2] / v[:, 2:]
+
+    def second(i: int, j: int) -> Array:
+        mixed = curvature[:, VOIGT[i, 2]] * first[:, j] + curvature[:, VOIGT[j, 2]] * first[:, i]
+        total = curvature[:, VOIGT[i, j]] + mixed + curvature[:, 2] * first[:, i] * first[:, j]
+        return -total / v[:, 2]
+
+    lever = np.sum(p[:, :2] * first, axis=1) - p[:, 2]
+    u = np.column_stack([second(0, 0), second(1, 1), second(0, 1)]) / lever[:, None]
+    causes = [legs.POST_CRITICAL, legs.SINGULAR, legs.MISSED]
+    cause = np.select([np.isnan(p[:, 2]), out[:, 12] > 0, v[:, 2] <= 0], causes)
+    return Crossing(p, v, u, np.where(cause > 0, cause + legs.CAUSES * layer, 0))
+
+
+@dataclass(frozen=True)
+class Column:
+    """The zero-offset ray through flat layers to a plane reflector."""
+
+    w: Array  # (layers, 3): interval ellipses at the ray's slowness
+    times: Array  # (points, layers): two-way time in each layer
+    slowness: Array  # (2,): horizontal, on the way down
+    faults: Array  # (points,)
+
+
+def column(earth: Earth, last: int, points: Array) -> Column:
+    """The ray's slowness is normal to the reflector, and its horizontal part is conserved."""
+    depth, slopes = earth.surfaces[last + 1, 0], earth.surfaces[last + 1, 1:3]
+    deepest = cross_layer(earth, last, np.zeros((1, 2)), slopes)
+    horizontal = deepest.slowness[:, :2]
+    waves = [*(cross_layer(earth, k, horizontal) for k in range(last)), deepest]
+    velocity = np.concatenate([wave.velocity for wave in waves])
+    tops = earth.surfaces[: last + 1, 0]
+    times = np.empty((len(points), last + 1))
+    times[:, :last] = above = np.diff(tops) / velocity[:last, 2]
+    gap = depth + (points + above @ velocity[:last, :2]) @ slopes - tops[-1]
+    times[:, last] = gap / (velocity[last, 2] - velocity[last, :2] @ slopes)
+    thin = times <= 0
+    thin[:, last] |= depth + points @ slopes <= tops[-1]
+    faults = np.where(thin.any(axis=1), legs.CROSSING + legs.CAUSES * thin.argmax(axis=1), 0)
+    for wave in waves:
+        faults = np.where(wave.faults > 0, wave.faults, faults)
+    w = algebra.inverse(np.concatenate([wave.u for wave in waves]))
+    return Column(w, 2 * times, horizontal[0], faults)

@@ -1,0 +1,65 @@
+"""Quantities that vary in space, given on a grid and interpolated by cubic splines."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from nmoplug.arrays import Array
+from nmoplug.axes import Axis
+from nmoplug.errors import InputError
+
+MAX_NODES = 1 << 24
+
+
+@dataclass(frozen=True, eq=False)
+class Field:
+    """Values shaped (y, x, z) on regular axes. It does not vary along an axis of one sample."""
+
+    values: Array
+    x: Axis = Axis(1)
+    y: Axis = Axis(1)
+    z: Axis = Axis(1)
+    source: str = ""  # the file that it came from
+
+    def __post_init__(self) -> None:
+        values, name = np.asarray(self.values, float), self.source or "a grid"
+        if values.size != self.x.n * self.y.n * self.z.n:
+            raise InputError(f"{name} has {values.size} values; give one for each node")
+        if not np.isfinite(values).all() or any(a.n > 1 and a.d == 0 for a in self.axes):
+            raise InputError(f"{name} has values that are not finite, or a step of 0; mend them")
+        object.__setattr__(self, "values", values.reshape(self.y.n, self.x.n, self.z.n))
+
+    @property
+    def axes(self) -> tuple[Axis, Axis, Axis]:
+        return self.x, self.y, self.z
+
+
+def common_axes(fields: list[Field]) -> tuple[Axis, ...]:
+    """The x, y and z axes that hold all the fields."""
+    common = []
+    for axes in zip(*(field.axes for field in fields), strict=True):
+        longest = max(axes, key=lambda axis: axis.n)
+        for axis in axes:
+            if axis.n > 1 and not (
+                axis.n == longest.n and np.allclose(axis.values, longest.values)
+            ):
+                raise InputError("its grids have different axes; resample them onto one grid")
+        common.append(longest)
+    return tuple(common)
+
+
+def spline_coefficients(values: Array) -> Array:
+    """Cubic B-splines through values shaped (y, x, z, components), exact for cubics.
+
+    An axis of several samples gains one coefficient at each end.
+    """
+    from scipy.interpolate import CubicSpline
+
+    for axis, n in enumerate(values.shape[:3]):
+        if n > 1:
+            rows = np.moveaxis(values, axis, 0)
+            bend = CubicSpline(np.arange(n), rows)(np.arange(n), 2)
+            c = rows - bend / 6
+            ends = bend[0] + 2 * c[0] - c[1], bend[-1] + 2 * c[-1] - c[-2]
+            values = np.moveaxis(np.concatenate([ends[0][None], c, ends[1][None]]), 0, axis)
+    return values
