@@ -9,8 +9,10 @@ import numpy as np
 
 from nmoplug.arrays import Array, ArrayLike
 
+SIGNIFICANT_CHI2 = 5.991  # a circle exceeds this by chance 5 % of the time
 # Takes W to (mean, c, s) with 1 / V²(α) = mean + c cos 2α + s sin 2α.
 HARMONICS = np.array([[0.5, 0.5, 0.0], [-0.5, 0.5, 0.0], [0.0, 0.0, 1.0]])
+FROM_HARMONICS = np.array([[1.0, -1.0, 0.0], [1.0, 1.0, 0.0], [0.0, 0.0, 1.0]])
 
 
 def pack(matrix: Array) -> Array:
@@ -73,6 +75,16 @@ def azimuth_difference(first: ArrayLike, second: ArrayLike) -> Array:
     return fold_azimuth(np.subtract(first, second) + 90.0) - 90.0
 
 
+def nearest_azimuth(azimuths: Array, azimuth: float) -> int:
+    """The index of the line nearest to `azimuth`."""
+    return int(np.abs(azimuth_difference(azimuths, azimuth)).argmin())
+
+
+def polar_offsets(distances: Array, azimuths: Array) -> Array:
+    """The offset vectors of every pair, with distance varying fastest."""
+    return (direction(azimuths)[:, None] * distances[:, None]).reshape(-1, 2)
+
+
 def velocity_of(slowness2: Array) -> Array:
     """The velocity of a squared slowness; NaN for reverse moveout."""
     return np.where(slowness2 > 0, slowness2, np.nan) ** -0.5
@@ -102,25 +114,50 @@ def principal(w: Array) -> tuple[Array, Array, Array]:
     return mean - radius, mean + radius, fold_azimuth(np.degrees(np.arctan2(-s, -c)) / 2)
 
 
-def principal_jacobian(w: Array) -> Array:
-    """The (..., 3, 3) derivatives of `principal(w)`; the azimuth's are NaN for a circle."""
-    small, large, azimuth = principal(w)
-    along, across = direction(azimuth), direction(azimuth + 90.0)
-    turn = (offset_terms(along + across) - offset_terms(along - across)) / 4
-    gap = np.where(large > small, small - large, np.nan)[..., None]
-    return np.stack([offset_terms(along), offset_terms(across), np.degrees(turn / gap)], axis=-2)
-
-
 def propagate(jacobian: Array, covariance: Array) -> Array:
     """The covariance of a linear function of variables with that `covariance`."""
     return jacobian @ covariance @ np.swapaxes(jacobian, -1, -2)
 
 
-def ellipticity_chi2(w: Array, covariance: Array) -> Array:
-    """How far W is from a circle, in squared standard deviations: χ² with 2 degrees of freedom."""
+def _polar_errors(w: Array, covariance: Array) -> tuple[Array, Array, Array, Array]:
+    """hypot(c, s), the variances of (c, s) along itself and across, and their covariance."""
     c, s = np.moveaxis(w @ HARMONICS[1:].T, -1, 0)
-    information = inverse(pack(propagate(HARMONICS[1:], covariance)))
-    return np.sum(offset_terms(np.stack([c, s], axis=-1)) * information, axis=-1)
+    cos, sin = np.cos(angle := np.arctan2(s, c)), np.sin(angle)
+    turn = np.stack([np.stack([cos, sin], axis=-1), np.stack([-sin, cos], axis=-1)], axis=-2)
+    along, across, mixed = np.moveaxis(pack(propagate(turn @ HARMONICS[1:], covariance)), -1, 0)
+    return np.hypot(c, s), along, across, mixed
+
+
+def azimuth_error(w: Array, covariance: Array) -> Array:
+    """Half the reach of the fast azimuth's 95 % confidence interval, by Fieller's method.
+
+    For a clear ellipse it is the linearised standard deviation. For a faint one that would be too
+    small, and this grows to 45 degrees, at which two of them cover every azimuth.
+    """
+    radius, along, across, mixed = _polar_errors(w, covariance)
+    room = mixed**2 + across * (radius**2 / 4 - along)
+    reach = np.arctan2(np.maximum(across, 0), np.sqrt(np.maximum(room, 0)) - np.abs(mixed))
+    return np.degrees(np.where(room < 0, np.pi, reach)) / 4
+
+
+def could_be_circle(w: Array, covariance: Array) -> Array:
+    """Whether the errors leave the azimuth of W without meaning.
+
+    That is so if a circle fits them, or if they are so lopsided that the azimuth or the very sign
+    of the anisotropy is in doubt.
+    """
+    radius, along, across, mixed = _polar_errors(w, covariance)
+    within = radius**2 * across < SIGNIFICANT_CHI2 * (along * across - mixed**2)
+    return within | (radius**2 < 1.5**2 * np.maximum(along, across))
+
+
+def reflection_time(t0: ArrayLike, moveout: Array, eta: ArrayLike = 0.0) -> Array:
+    """Alkhalifah and Tsvankin's time, from the hyperbola's t² - t0²; NaN if there is none."""
+    square = np.square(t0) + moveout
+    if np.any(eta):
+        eta = np.clip(eta, -0.35, 1.5)
+        square = square - 2 * eta * moveout**2 / (square + 2 * eta * moveout + 1e-30)
+    return np.sqrt(np.where(square >= 0, square, np.nan))
 
 
 def eta_terms(azimuth: ArrayLike) -> Array:

@@ -1,13 +1,15 @@
 """Regular axes, and the grid of midpoints that two of them span."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
 
+from nmoplug import units
 from nmoplug.arrays import Array
 
+MAX_MIDPOINTS = 50_000_000
 MIDPOINT_LABELS = ("Midpoint x", "Midpoint y")
 ROTATED_LABELS = ("Inline distance", "Crossline distance")
 
@@ -72,6 +74,26 @@ class Grid:
         row, column = divmod(index, first.n)
         along = np.array([first.o + column * first.d, second.o + row * second.d])
         return along @ self.directions + self.origin
+
+    def in_unit(self, unit: str, other: str) -> Self:
+        """The same grid, from lengths in `unit` to lengths in `other`."""
+        scale = units.conversion(unit, other)
+        axes = tuple(replace(a, o=a.o * scale, d=a.d * scale, unit=other) for a in self.axes)
+        x, y = self.origin
+        return self if scale == 1 else replace(self, axes=axes, origin=(x * scale, y * scale))
+
+    def nearest(self, x: float, y: float) -> int | None:
+        """The index of the midpoint nearest to a place; None if that is over a step off the grid.
+
+        An axis of one midpoint holds everywhere along it.
+        """
+        along, index = self.directions @ np.subtract((x, y), self.origin), 0
+        for axis, value in reversed(list(zip(self.axes, along, strict=False))):
+            place = (value - axis.o) / axis.d if axis.n > 1 else 0.0
+            if not -1 <= place <= axis.n:
+                return None
+            index = index * axis.n + min(max(round(place), 0), axis.n - 1)
+        return index
 
     def points(self) -> Array:
         """The (x, y) of every midpoint, shaped (size, 2), in file order."""

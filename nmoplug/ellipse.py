@@ -7,13 +7,12 @@ from typing import Any, Self
 
 import numpy as np
 
-from nmoplug import algebra
+from nmoplug import algebra, units
 from nmoplug.arrays import Array, ArrayLike
 from nmoplug.axes import Axis, Grid
 from nmoplug.errors import InputError
 from nmoplug.status import Status, worst
 
-SIGNIFICANT_CHI2 = 5.991  # a circle exceeds this by chance 5 % of the time
 CIRCLE = 1e-6  # eigenvalues this close differ by the rounding of a 32-bit file
 
 # Each array of one value an event: its trailing shape, and its value when not given.
@@ -94,7 +93,7 @@ class Ellipses:
     def _judged(self) -> Array:
         """The given status, made no better than W and its errors allow."""
         absent = np.isnan(self.w).any(axis=-1)
-        circle = algebra.ellipticity_chi2(self.w, self.covariance) < SIGNIFICANT_CHI2
+        circle = algebra.could_be_circle(self.w, self.covariance)
         found = np.where(circle, Status.AZIMUTH_INSIGNIFICANT, Status.OK)
         found = np.where(algebra.is_ellipse(self.w) | absent, found, Status.NOT_AN_ELLIPSE)
         unexplained = absent & (self.status == Status.OK)
@@ -131,6 +130,22 @@ class Ellipses:
         arrays: dict[str, Any] = {name: getattr(self, name)[chosen] for name in PER_EVENT}
         return replace(self, time=None, **arrays)
 
+    def in_unit(self, unit: str) -> Self:
+        """The same ellipses with lengths in "m", "km" or "ft"."""
+        scale = units.conversion(self.unit, unit)
+        powers = {
+            "w": 2,
+            "covariance": 4,
+            "shared": 2,
+            "slopes": 1,
+            "slopes_err": 1,
+            "x": -1,
+            "y": -1,
+        }
+        arrays: dict[str, Any] = {n: getattr(self, n) / scale**k for n, k in powers.items()}
+        grid = self.grid and self.grid.in_unit(self.unit, unit)
+        return replace(self, unit=unit or self.unit, grid=grid, **arrays)
+
     @property
     def shape(self) -> tuple[int, ...]:
         return self.t0.shape
@@ -157,12 +172,13 @@ class Ellipses:
     @cached_property
     def _errors(self) -> Array:
         vfast, vslow = self._attributes[:2, ..., None]
-        small, large, azimuth = np.moveaxis(algebra.principal_jacobian(self.w), -2, 0)
+        toward = algebra.principal(self.w)[2]
+        small, large = (algebra.offset_terms(algebra.direction(toward + turn)) for turn in (0, 90))
         fast, slow = -(vfast**3) / 2 * small, -(vslow**3) / 2 * large
-        rows = np.stack([fast, slow, azimuth, 100 * (fast - slow * vfast / vslow) / vslow])
+        rows = np.stack([fast, slow, 100 * (fast - slow * vfast / vslow) / vslow])
         variance = np.einsum("k...i,...ij,k...j->k...", rows, self.covariance, rows)
-        errors = np.sqrt(np.maximum(variance, 0))
-        errors[2] = np.minimum(errors[2], 90.0)  # no two lines are further apart
+        azimuth = algebra.azimuth_error(self.w, self.covariance)
+        errors = np.insert(np.sqrt(np.maximum(variance, 0)), 2, azimuth, axis=0)
         return np.where(np.isnan(self._attributes), np.nan, errors)
 
     @property

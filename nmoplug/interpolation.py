@@ -16,6 +16,7 @@ from nmoplug.moments import Moments
 from nmoplug.status import Status, inherited, worst
 
 REACH = 0.02  # s: about half a wavelet; a time this close to an event is on it
+NEAR = 0.03  # s: how far from a time that a user names an event may lie and be the one meant
 SAME_TIME = 2e-6  # relative: the rounding of a 32-bit file
 
 

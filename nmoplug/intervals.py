@@ -13,7 +13,15 @@ from nmoplug.interpolation import REACH, bracket, resample, usable
 from nmoplug.moments import Moments
 from nmoplug.status import Status, inherited, worst
 
-__all__ = ["check_times", "conventional_dix", "dix", "least_thickness", "resample"]
+__all__ = [
+    "check_times",
+    "conventional_dix",
+    "dip_matters",
+    "dix",
+    "least_thickness",
+    "previous",
+    "resample",
+]
 
 THIN = 0.03  # of t0: differencing would then multiply errors by about 50
 
@@ -76,7 +84,7 @@ def dix(
     return _between_rows(ellipses, index, np.ones(index.shape), fields, thin)
 
 
-def _previous(values: Array, first: float, axis: int = -1) -> Array:
+def previous(values: Array, first: float, axis: int = -1) -> Array:
     """Each row's upper neighbour."""
     return np.delete(np.insert(values, 0, first, axis=axis), -1, axis=axis)
 
@@ -86,10 +94,10 @@ def _between_rows(
 ) -> Ellipses:
     """Intervals between successive rows, each row a weighted sum of events."""
     t0, status = fields["t0"], fields["status"]
-    thickness = t0 - _previous(t0, 0.0)
-    index = np.concatenate([index, _previous(index, -1, axis=-2)], axis=-1)
-    weight = np.concatenate([weight, -_previous(weight, 0.0, axis=-2)], axis=-1)
-    status = worst(status, _previous(status, Status.OK))
+    thickness = t0 - previous(t0, 0.0)
+    index = np.concatenate([index, previous(index, -1, axis=-2)], axis=-1)
+    weight = np.concatenate([weight, -previous(weight, 0.0, axis=-2)], axis=-1)
+    status = worst(status, previous(status, Status.OK))
     status = worst(status, np.where(thickness < least_thickness(t0, thin), Status.THIN_INTERVAL, 0))
     return _intervals(effective, index, weight, thickness, fields | {"status": status})
 
@@ -122,9 +130,9 @@ def _average(intervals: Ellipses) -> Ellipses:
     t0, sampled = intervals.t0, intervals.time is not None
     exists = np.isfinite(intervals.w).all(axis=-1)
     events = intervals.measured & exists & (t0 > 0) if sampled else np.ones_like(exists)
-    top = _previous(t0, 0.0)
+    top = previous(t0, 0.0)
     if sampled:
-        top = _previous(np.maximum.accumulate(np.where(events, t0, 0.0), axis=-1), 0.0)
+        top = previous(np.maximum.accumulate(np.where(events, t0, 0.0), axis=-1), 0.0)
     layers = Moments.of(intervals, t0 - top)
     axis = t0.ndim - 1
 
@@ -146,9 +154,24 @@ def _average(intervals: Ellipses) -> Ellipses:
     return effective if intervals.time is None else resample(effective, intervals.time)
 
 
+def dip_matters(intervals: Ellipses) -> Array:
+    """Where the time slopes show a dip that makes flat-layer intervals wrong by a percent or so.
+
+    Dip φ raises the NMO velocity along it by φ² / 2. It does so in the overburden too, where
+    differencing mistakes the change from one event's slowness to the next for the interval's own.
+    """
+    slopes = np.nan_to_num(intervals.slopes)
+    sure = np.maximum(np.abs(slopes) - 3 * np.nan_to_num(intervals.slopes_err), 0)
+    sines = np.sum(sure**2, axis=-1) * (intervals.vslow / 2) ** 2
+    rows = intervals.measured & np.isfinite(intervals.t0)
+    top = previous(np.maximum.accumulate(np.where(rows, intervals.t0, 0), axis=-1), 0.0)
+    lever = np.minimum(top / np.maximum(intervals.t0 - top, REACH) / 2, 3)
+    return rows & (np.maximum(sines, np.abs(sines - previous(sines, 0.0)) * lever) > 0.02)
+
+
 def conventional_dix(velocities: Array, t0: Array, *, inverse: bool = False) -> Array:
     """Dix's own equation along the last axis, at each azimuth by itself; NaN where it fails."""
-    thickness = t0 - _previous(t0, 0.0)
+    thickness = t0 - previous(t0, 0.0)
     if inverse:
         top, bottom = np.cumsum(thickness * velocities**2, axis=-1), t0
     else:

@@ -28,6 +28,11 @@ def require_unit(text: str) -> str:
     raise InputError(f"unit={text} is not a unit of length; use m, km or ft")
 
 
+def likely_unit(offset: float) -> str:
+    """For default velocities only: the unit that a long offset with none is probably in."""
+    return "km" if 0 < offset < 50 else "m"
+
+
 def conversion(source: str, target: str) -> float:
     """The factor that turns lengths in `source` into `target`; 1 if either is unstated."""
     return METRES[source] / METRES[target] if source and target else 1.0

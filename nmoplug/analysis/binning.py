@@ -7,10 +7,9 @@ import numpy as np
 
 from nmoplug import algebra, units
 from nmoplug.arrays import Array
-from nmoplug.axes import MIDPOINT_LABELS, ROTATED_LABELS, Axis, Grid
+from nmoplug.axes import MAX_MIDPOINTS, MIDPOINT_LABELS, ROTATED_LABELS, Axis, Grid
 from nmoplug.errors import InputError
 
-MAX_BINS = 50_000_000
 USEFUL_FOLD = 300
 _ONE_GATHER = 0.2  # of the longest offset: midpoints this close together are one superbin
 _SAMPLE = 200_000  # traces that are enough to choose a size by
@@ -36,7 +35,7 @@ def lay_grid(
     step = np.array(spacing)
     needed = np.floor((high - low) / step + 1e-6 if first is None else high / step + 0.5) + 1
     n = np.array([given or max(1.0, count) for given, count in zip(counts, needed, strict=True)])
-    if n.prod() > MAX_BINS:
+    if n.prod() > MAX_MIDPOINTS:
         raise InputError(
             f"a grid of {n[0]:.0f} x {n[1]:.0f} bins is over the limit of 50 million; give a "
             f"larger bin=, in {unit or 'the unit of the data'}, or look for stray coordinates"

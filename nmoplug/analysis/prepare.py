@@ -4,9 +4,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from nmoplug.analysis.gather import Gather
 from nmoplug.arrays import Array
 from nmoplug.errors import InputError
+from nmoplug.gather import Gather
 
 FAINTEST = 1e-3  # of the median trace: anything weaker is residue, which must stay small
 

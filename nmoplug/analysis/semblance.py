@@ -6,28 +6,18 @@ reflection time t is recorded and t0 / t is at least `stretch`.
 """
 
 import threading
-from dataclasses import dataclass
 
 import numpy as np
 
 from nmoplug import algebra
-from nmoplug.analysis.gather import Gather
 from nmoplug.arrays import Array, ArrayLike
 from nmoplug.axes import Axis
 from nmoplug.errors import InputError
+from nmoplug.gather import Gather
 
 MAX_SCAN = 1 << 29  # samples in the panels of one gather: 2 GiB
 
 _scratch = threading.local()
-
-
-@dataclass(frozen=True, eq=False)
-class Scan:
-    """Panels shaped (sectors, velocities, times), in 32-bit floats."""
-
-    semblance: Array
-    power: Array  # the squared sum of the live traces, summed over the window
-    fold: Array  # live traces
 
 
 def sector_semblance(
@@ -44,64 +34,6 @@ def sector_semblance(
     north, or the axis of their centres. `window` is the half-length of the time window in samples
     and `stretch` the mute (0: none), as `nb=` and `str=` are in sfvscan.
     """
-    return _scan(gather, velocities, sectors, window, stretch, full=False).semblance
-
-
-def sector_scan(
-    gather: Gather,
-    velocities: ArrayLike,
-    sectors: int | Axis = 9,
-    *,
-    window: int = 2,
-    stretch: float = 0.5,
-) -> Scan:
-    """`sector_semblance`, with the stack power and the live fold behind it."""
-    return _scan(gather, velocities, sectors, window, stretch, full=True)
-
-
-def sector_traces(gather: Gather, sectors: int | Axis = 9) -> list[Array]:
-    """The indices of each sector's traces, nearest offset first."""
-    if not isinstance(sectors, Axis):
-        if sectors < 1:
-            raise InputError(f"{sectors} sectors are too few; give at least one")
-        sectors = Axis(sectors, 0.0, 180.0 / sectors)
-    width, distances = abs(sectors.d), gather.distances
-    turn = algebra.fold_azimuth((gather.azimuths - sectors.o) * np.sign(sectors.d) + width / 2)
-    sector = (turn / width).astype(int) if sectors.n > 1 else np.zeros(gather.fold, int)
-    # Zero offsets have no azimuth. Dealt out in turn, a polar cube's go back where they were.
-    central = np.flatnonzero(distances == 0)
-    sector[central] = np.arange(len(central)) % sectors.n
-    order = np.lexsort((distances, sector))
-    bounds = np.searchsorted(sector[order], np.arange(sectors.n + 1))
-    return np.split(order, bounds)[1:-1]
-
-
-def moveout_reach(t0: Array, last: float, stretch: float) -> Array:
-    """The largest t² - t0² at which a trace that ends at `last` is live; negative for none."""
-    reach = last**2 - t0**2
-    if stretch > 0:
-        reach = np.minimum(reach, t0**2 * (stretch**-2 - 1))
-    return np.where(t0 < 0, -1.0, reach)
-
-
-def check_scan(sectors: int, velocities: int, times: int) -> None:
-    """Refuse a scan whose panels would not fit in memory."""
-    if sectors * velocities * times > MAX_SCAN:
-        raise InputError(
-            f"a scan of {sectors} sectors x {velocities} velocities x {times} times is over the "
-            "limit of 2^29 samples a gather; scan fewer velocities or sectors"
-        )
-
-
-def _scan(
-    gather: Gather,
-    velocities: ArrayLike,
-    sectors: int | Axis,
-    window: int,
-    stretch: float,
-    *,
-    full: bool,
-) -> Scan:
     from nmoplug.analysis import semblance_kernel as kernel
 
     speeds, time = np.asarray(velocities, float).ravel(), gather.time
@@ -109,11 +41,9 @@ def _scan(
         raise InputError("the velocities of a scan must be positive")
     if window < 0 or not 0 <= stretch < 1:
         raise InputError("a scan needs a window of 0 or more samples, and a stretch in [0, 1)")
-    members = sector_traces(gather, sectors)
+    members = sector_traces(gather.offsets, sectors)
     check_scan(len(members), len(speeds), time.n)
-    shape = (len(members), len(speeds), time.n)
-    semblance = np.empty(shape, np.float32)
-    power, fold = np.zeros((2, *(shape if full else (shape[0], 0, 0))), np.float32)
+    semblance = np.empty((len(members), len(speeds), time.n), np.float32)
 
     first = min(max(0, int(np.ceil(-time.o / time.d - 1e-6))), time.n)  # the first t0 >= 0
     count = time.n - first
@@ -139,11 +69,44 @@ def _scan(
         kernel.stack_traces(
             cubics, squares[traces], slowness2, t0.astype(np.float32), origin, reach, sums
         )
-        kernel.window_sums(sums, min(window, time.n), first, semblance[k], power[k])
-        if full:
-            power[k] *= np.float32(min(peak**2, 1e30))
-            fold[k, :, first:] = sums[:, 2, :count]
-    return Scan(semblance, power, fold)
+        kernel.window_sums(sums, min(window, time.n), first, semblance[k])
+    return semblance
+
+
+def sector_traces(offsets: Array, sectors: int | Axis = 9) -> list[Array]:
+    """The indices of each sector's traces, nearest offset first."""
+    if not isinstance(sectors, Axis):
+        if sectors < 1:
+            raise InputError(f"{sectors} sectors are too few; give at least one")
+        sectors = Axis(sectors, 0.0, 180.0 / sectors)
+    width, distances = abs(sectors.d), np.hypot(*offsets.T)
+    turn = algebra.fold_azimuth(
+        (algebra.azimuth_of(offsets).round(4) - sectors.o) * np.sign(sectors.d) + width / 2
+    )
+    sector = (turn / width).astype(int) if sectors.n > 1 else np.zeros(len(offsets), int)
+    # Zero offsets have no azimuth. Dealt out in turn, a polar cube's go back where they were.
+    central = np.flatnonzero(distances == 0)
+    sector[central] = np.arange(len(central)) % sectors.n
+    order = np.lexsort((distances, sector))
+    bounds = np.searchsorted(sector[order], np.arange(sectors.n + 1))
+    return np.split(order, bounds)[1:-1]
+
+
+def moveout_reach(t0: Array, last: float, stretch: float) -> Array:
+    """The largest t² - t0² at which a trace that ends at `last` is live; negative for none."""
+    reach = last**2 - t0**2
+    if stretch > 0:
+        reach = np.minimum(reach, t0**2 * (stretch**-2 - 1))
+    return np.where(t0 < 0, -1.0, reach)
+
+
+def check_scan(sectors: int, velocities: int, times: int) -> None:
+    """Refuse a scan whose panels would not fit in memory."""
+    if sectors * velocities * times > MAX_SCAN:
+        raise InputError(
+            f"a scan of {sectors} sectors x {velocities} velocities x {times} times is over the "
+            "limit of 2^29 samples a gather; scan fewer velocities or sectors"
+        )
 
 
 def _workspace(name: str, *shape: int) -> Array:

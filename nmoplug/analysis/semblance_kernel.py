@@ -89,8 +89,8 @@ def _live(squares: Array, slowness2: float, reach: float, guess: int) -> int:
 
 
 @njit(cache=True, nogil=True, fastmath=True, error_model="numpy")
-def window_sums(sums: Array, half: int, first: int, semblance: Array, power: Array) -> None:
-    """Fill `semblance` from column `first` on, and likewise `power` unless it has no rows."""
+def window_sums(sums: Array, half: int, first: int, semblance: Array) -> None:
+    """Fill `semblance` from column `first` on."""
     n = semblance.shape[1] - first
     terms = np.zeros((2, n + 2 * half), np.float32)
     totals = np.zeros((2, n), np.float32)
@@ -112,7 +112,3 @@ def window_sums(sums: Array, half: int, first: int, semblance: Array, power: Arr
         top, bottom, out = totals[0], totals[1], semblance[row, first:]
         for i in range(n):
             out[i] = min(top[i] / max(bottom[i], _NEGLIGIBLE), _BELOW_ONE)
-        if len(power):
-            out = power[row, first:]
-            for i in range(n):
-                out[i] = top[i]

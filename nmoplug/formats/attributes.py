@@ -6,7 +6,7 @@ import numpy as np
 
 from nmoplug import algebra
 from nmoplug.arrays import Array
-from nmoplug.ellipse import SIGNIFICANT_CHI2, Ellipses
+from nmoplug.ellipse import Ellipses
 from nmoplug.errors import InputError, suggest
 from nmoplug.status import Status
 
@@ -52,11 +52,17 @@ def attribute(ellipses: Ellipses, name: str) -> Array:
     return np.broadcast_to(values[..., None], ellipses.shape) if name in ("x", "y") else values
 
 
+def velocities(ellipses: Ellipses, azimuths: Array) -> Array:
+    """NMO velocities. An unresolved ellipse has none: one for all azimuths would claim isotropy."""
+    unresolved = ellipses.status == Status.AZIMUTH_UNRESOLVED
+    return np.where(unresolved[..., None], np.nan, ellipses.velocity(azimuths))
+
+
 def masked(ellipses: Ellipses, name: str) -> Array:
     """An attribute that can be read without the status: NaN wherever the status casts doubt."""
     sound = np.isin(ellipses.status, (Status.OK, Status.AZIMUTH_INSIGNIFICANT, Status.INTERPOLATED))
     if name == "azimuth":
-        sound &= ~(algebra.ellipticity_chi2(ellipses.w, ellipses.covariance) < SIGNIFICANT_CHI2)
+        sound &= ~algebra.could_be_circle(ellipses.w, ellipses.covariance)
     elif name in ("vfast", "vslow", "vfast_err", "vslow_err"):
         sound |= ellipses.status == Status.AZIMUTH_UNRESOLVED
     elif name in ("x", "y", "t0", "status", "semblance", "fold", "spread"):

@@ -68,6 +68,11 @@ def encode(ellipses: Ellipses) -> Array:
     return np.swapaxes(table, -1, -2)
 
 
+def components(samples: Array, *names: str) -> list[Array]:
+    """Some components of a cube's samples, as they are stored."""
+    return [samples[..., COMPONENTS.index(name), :] for name in names]
+
+
 def decode(samples: Array, time: Axis | None = None, **more: Any) -> Ellipses:
     """The ellipses in a cube's samples, of which there may be only the first components."""
     table = np.swapaxes(samples, -1, -2).astype(float)

@@ -106,8 +106,7 @@ def regular(
     fold = math.prod(axis.n for axis in axes)
     source = _traces(reader, fold, once)
     if layout == "polar":
-        azimuths = cubes.in_degrees(axes[1]).values
-        offsets = (algebra.direction(azimuths)[:, None] * axes[0].values[:, None]).reshape(-1, 2)
+        offsets = algebra.polar_offsets(axes[0].values, cubes.in_degrees(axes[1]).values)
     else:
         offsets = Grid(axes).points()
     scale, unit = _scale(header, half), cubes.unit_of(header, unit)

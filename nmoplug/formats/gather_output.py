@@ -26,7 +26,7 @@ def _padded(rows: Array, count: int) -> Array:
     return np.pad(rows, [(0, count - len(rows)), (0, 0)]) if len(rows) < count else rows
 
 
-def _usual_name(what: str, checksum: int) -> Path:
+def usual_name(what: str, checksum: int) -> Path:
     """Beside the output; for a pipe, under a name that only the same geometry would get."""
     if (output := files.path_of(sys.stdout)) is not None:
         return output.with_name(f"{output.stem}-{what}.rsf")
@@ -57,7 +57,7 @@ def create(
         if midpoints is not None and midpoints.any():
             scattered, checksum = True, crc32(midpoints.tobytes(), checksum)
     names = {"offset": offset} | ({"midpoint": midpoint} if scattered or midpoint else {})
-    paths = {what: Path(name or _usual_name(what, checksum)) for what, name in names.items()}
+    paths = {what: Path(name or usual_name(what, checksum)) for what, name in names.items()}
     traces = Axis(fold, 1, 1, "Trace")
     own: dict[str, Value] = {"half": False, "head": "", "offset": "", "midpoint": ""}
     with ExitStack() as stack:

@@ -6,11 +6,11 @@ from typing import Any, overload
 
 import numpy as np
 
-from nmoplug.analysis.gather import Gather
 from nmoplug.arrays import Array
 from nmoplug.axes import Axis, Grid
 from nmoplug.formats.header import Header
 from nmoplug.formats.traces import Cached, Source
+from nmoplug.gather import Gather
 
 
 @dataclass(frozen=True)

@@ -20,7 +20,7 @@ from nmoplug.modelling.fields import MAX_NODES, Field
 from nmoplug.modelling.model import Model, naming
 
 _MAX_BYTES = 16 << 20
-_TEXT_KEYS = ("symmetry", "name")
+_TEXT_KEYS = ("symmetry", "name", "free", "medium")
 _DIRECTIONS = {"x": r"\b(x|east)", "y": r"\b(y|north)", "z": r"\b(z|depth)"}
 _SLIPS = {
     r"[=\[,]\s*[-+]?\.\d": "write a 0 before the decimal point, as in 0.8",
@@ -64,7 +64,7 @@ def _field(path: Path, key: str, unit: str) -> Field:
     for name, axis in zip(names, axes, strict=True):
         factor = units.conversion(units.length_unit(axis.unit), unit)
         scaled[name] = replace(axis, o=axis.o * factor, d=axis.d * factor)
-    if key in ("depth", "vp", "vs"):
+    if key in ("depth", "vp", "vs", "vnmo"):
         values = values * np.float64(units.conversion(units.length_unit(header.text("unit")), unit))
     order = [name for name in "yxz" if name in names]
     values = values.transpose([names[::-1].index(name) for name in order])
@@ -127,7 +127,7 @@ def _toml(value: Any) -> str:
         if len(value) and np.ndim(value[0]):
             return "[\n" + "".join(f"  {_toml(row)},\n" for row in value) + "]"
         return "[" + ", ".join(map(_toml, value)) + "]"
-    return repr(float(value))
+    return str(value) if type(value) is int else repr(float(value))
 
 
 def write_model(target: PathLike | None, model: Model) -> None:

@@ -6,6 +6,7 @@ from typing import BinaryIO, Literal
 
 import numpy as np
 
+from nmoplug.axes import Grid
 from nmoplug.errors import InputError
 from nmoplug.formats import cubes, files, gather_cubes, rsf, segy, survey
 from nmoplug.formats.files import PathLike
@@ -27,6 +28,7 @@ class Reading:
     limits: tuple[float, float] = (0.0, np.inf)
     unit: str | None = None
     once: bool = False  # the gathers will be read once and in order, so a pipe needs no copy
+    like: tuple[Grid, str] | None = None  # the grid to bin on, and its unit, if none is asked for
 
 
 def open_any(source: PathLike | None) -> rsf.Reader | segy.SegyFile:
@@ -47,7 +49,9 @@ def gathers_of(opened: Sequence[rsf.Reader | segy.SegyFile], how: Reading) -> Ga
     traces = [file for file in opened if isinstance(file, segy.SegyFile)]
     if len(traces) == len(opened):
         _unused(how, "SEG-Y or SU", "head", "offset", "midpoint", "axes", "half")
-        found = survey.superbins(survey.from_segy(traces, how.header_bytes, how.unit), how.binning)
+        found = survey.superbins(
+            survey.from_segy(traces, how.header_bytes, how.unit), how.binning, how.like
+        )
     elif isinstance(opened[0], rsf.Reader) and len(opened) == 1:
         found = _from_rsf(opened[0], how)
     else:
@@ -91,7 +95,7 @@ def _from_rsf(reader: rsf.Reader, how: Reading) -> Gathers:
         assert head is not None
         with reader:
             traces = survey.from_rsf(reader, head, how.header_bytes, how.unit)
-        return survey.superbins(traces, how.binning)
+        return survey.superbins(traces, how.binning, how.like)
     single = cubes.grid_of(header, 2 if key == "offset" or layout == "line" else 3).size == 1
     if how.header_bytes or how.binning not in (Binning(), Binning("all" if single else None)):
         raise InputError(

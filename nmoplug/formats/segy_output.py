@@ -1,7 +1,7 @@
 """Writing SEG-Y as a stream: revision 1, big-endian IEEE floats."""
 
 import struct
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 
 import numpy as np
@@ -10,10 +10,10 @@ from nmoplug import __version__, units
 from nmoplug.arrays import Array, ArrayLike
 from nmoplug.axes import Axis
 from nmoplug.errors import InputError
-from nmoplug.formats import files
+from nmoplug.formats import files, rsf
 from nmoplug.formats.files import PathLike
 from nmoplug.formats.header import plain
-from nmoplug.formats.segy import BYTES, HEAD_BYTES, TEXT_BYTES, word_size
+from nmoplug.formats.segy import BYTES, HEAD_BYTES, TEXT_BYTES, word_size, word_starts
 from nmoplug.formats.traces import HEADER_BYTES
 
 _LENGTHS = ("sx", "sy", "gx", "gy", "cdpx", "cdpy")
@@ -49,6 +49,25 @@ def _timing(time: Axis) -> dict[str, int]:
     return {"ns": time.n, "dt": interval, "delrt": delay, "sctrh": -fits[0] * (fits[0] > 1)}
 
 
+def _whole_words(
+    time: Axis, unit: str, farthest: float
+) -> Callable[[int, Words], dict[int, Array]]:
+    """A function from the next traces' number and words to their integers, by first byte."""
+    scale = units.conversion(unit, segy_unit(unit))
+    divisor = next((d for d in (1000, 100, 10) if farthest * scale * d < 2**31 - 1), 1)
+    fixed = _timing(time) | {"trid": 1, "counit": 1, "scalco": -divisor}
+    factors = dict.fromkeys(_LENGTHS, scale * divisor) | {"offset": scale}
+    written = 0
+
+    def convert(count: int, given: Words) -> dict[int, Array]:
+        nonlocal written
+        every = {"tracl": np.arange(written, written := written + count) + 1, **fixed, **given}
+        scaled = {BYTES[k]: np.multiply(v, factors.get(k, 1)) for k, v in every.items()}
+        return {byte: np.rint(values).astype(np.int64) for byte, values in scaled.items()}
+
+    return convert
+
+
 @contextmanager
 def create(
     target: PathLike | None, time: Axis, unit: str, farthest: float, lines: Sequence[str]
@@ -57,28 +76,32 @@ def create(
 
     Coordinates and offsets are in `unit`, and no coordinate exceeds `farthest`.
     """
-    scale = units.conversion(unit, segy_unit(unit))
-    divisor = next((d for d in (1000, 100, 10) if farthest * scale * d < 2**31 - 1), 1)
-    fixed = _timing(time) | {"trid": 1, "counit": 1, "scalco": -divisor}
-    written = 0
+    convert = _whole_words(time, unit, farthest)
 
     def write(data: Array, given: Words) -> None:
-        nonlocal written
         records = np.zeros((len(data), HEADER_BYTES + 4 * time.n), np.uint8)
         records[:, HEADER_BYTES:].view(">f4")[:] = data
-        every: dict[str, ArrayLike] = {
-            "tracl": written + 1 + np.arange(len(data)),
-            **fixed,
-            **given,
-        }
-        for name, values in every.items():
-            factor = scale * divisor if name in _LENGTHS else scale if name == "offset" else 1
-            byte, size = BYTES[name] - 1, word_size(BYTES[name])
-            whole = np.rint(np.multiply(values, factor)).astype(np.int64)
-            records[:, byte : byte + size].view(f">i{size}")[:, 0] = whole.astype(f"i{size}")
+        for byte, whole in convert(len(data), given).items():
+            size = word_size(byte)
+            records[:, byte - 1 : byte - 1 + size].view(f">i{size}")[:, 0] = whole.astype(
+                f"i{size}"
+            )
         stream.write(records.data)
-        written += len(data)
 
     with files.open_output(target) as stream:
         stream.write(_file_header(time, segy_unit(unit), lines))
         yield write
+
+
+def write_keys(
+    target: PathLike, time: Axis, unit: str, farthest: float, count: int, blocks: Iterable[Words]
+) -> None:
+    """Write the header words of `count` traces as Madagascar's sfsegyread would."""
+    starts, convert = word_starts(), _whole_words(time, unit, farthest)
+    axes = [Axis(len(starts), label="Key"), Axis(count, label="Trace")]
+    with rsf.create(target, axes, dtype=np.int32) as writer:
+        for given in blocks:
+            table = np.zeros((np.size(given["sx"]), len(starts)), np.int32)
+            for byte, whole in convert(len(table), given).items():
+                table[:, starts.index(byte)] = whole
+            writer.write(table)

@@ -155,14 +155,17 @@ def _grid(survey: Survey, how: Binning) -> Grid | None:
     return binning.lay_grid(midpoints, (dx, dy), unit, azimuth, how.first, how.counts)
 
 
-def superbins(survey: Survey, how: Binning) -> Gathers:
+def superbins(survey: Survey, how: Binning, like: tuple[Grid, str] | None = None) -> Gathers:
     """The survey's traces as gathers."""
     geometry, time, source = survey.geometry, survey.time, survey.source
     earliest = float(geometry.delays.min())
     late = (float(geometry.delays.max()) - earliest) / 1000 / time.d
     if late > 10 * time.n:
         raise InputError("the traces' delays differ by over ten record lengths; mend bytes 109-110")
-    grid = _grid(survey, how)
+    if like and how == Binning() and len(like[0].axes) == 2 and like[0].size > 1:
+        grid: Grid | None = like[0].in_unit(like[1], survey.unit)
+    else:
+        grid = _grid(survey, how)
     bins = None if grid is None else binning.Superbins(grid, geometry.midpoints, how.radius)
     nodes = grid or Grid.point(*geometry.midpoints.mean(axis=0), survey.unit)
 

@@ -5,17 +5,22 @@ A velocity that does not exist is NaN in memory and 0 in a file.
 """
 
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import replace
+from itertools import chain
 
 import numpy as np
 
+from nmoplug import algebra
 from nmoplug.arrays import Array
 from nmoplug.axes import Axis, Grid
+from nmoplug.ellipse import Ellipses
 from nmoplug.errors import InputError
 from nmoplug.formats import cubes, rsf
+from nmoplug.formats.ellipses import EllipseCube
 from nmoplug.formats.files import PathLike
 from nmoplug.formats.header import Header, Value
+from nmoplug.interpolation import NEAR
 
 _BLOCK = 500_000  # samples in memory at once
 
@@ -41,6 +46,22 @@ def _event_times(header: Header) -> Array:
         ) from None
 
 
+def sector_keys(azimuth: Axis, harmonics: Array) -> dict[str, Value]:
+    """The key that keeps the mean cos 2α and sin 2α of each sector's traces."""
+    rows = zip(azimuth.values, *harmonics.T, strict=True)
+    return {"sector_means": ",".join("{:.7g}:{:.7f}:{:.7f}".format(*row) for row in rows)}
+
+
+def _harmonics(header: Header, azimuth: Axis) -> Array:
+    """cos 2α and sin 2α of each sector: its traces' means if they are known, or its centre's."""
+    harmonics = algebra.eta_terms(azimuth.values)[:, 1:3]
+    with suppress(ValueError):
+        for word in header.text("sector_means").split(","):
+            centre, *means = map(float, word.split(":"))
+            harmonics[np.abs(azimuth.values - centre) < 1e-3] = means
+    return harmonics
+
+
 class VelocityCube:
     """A velocity cube that is open for reading."""
 
@@ -53,6 +74,7 @@ class VelocityCube:
         self.azimuth, self.grid = _azimuths_and_grid(self.header, 2)
         self.unit = cubes.unit_of(self.header, unit)
         self.interval = self.header.text("velocities") == "interval"
+        self.harmonics = _harmonics(self.header, self.azimuth)
 
     def _read(self, *lead: int) -> Array:
         samples = self._reader.read(*lead, self.azimuth.n, len(self.t0)).astype(float)
@@ -62,9 +84,21 @@ class VelocityCube:
         """All the velocities, shaped (midpoints..., azimuths, times); one midpoint has no axis."""
         return self._read(*(self.grid.shape if self.grid.size > 1 else ()))
 
-    def blocks(self) -> Iterator[Array]:
+    def at(self, block: Array, times: Array) -> Array:
+        """A block's values at (midpoints, times): between samples, or at the nearest event."""
+        index = np.arange(len(self.t0))
+        place = np.interp(np.nan_to_num(times), self.t0, index)[:, None].round(
+            6 if self.time else 0
+        )
+        lower, upper = (
+            np.take_along_axis(block, f(place).astype(int), 2) for f in (np.floor, np.ceil)
+        )
+        there = np.abs(np.interp(place, index, self.t0) - times[:, None]) <= NEAR
+        return np.where(there, lower + place % 1 * (upper - lower), np.nan)
+
+    def blocks(self, midpoints: int | None = None) -> Iterator[Array]:
         """The velocities in file order, in blocks shaped (midpoints, azimuths, times)."""
-        step = max(1, _BLOCK // (self.azimuth.n * len(self.t0)))
+        step = midpoints or max(1, _BLOCK // (self.azimuth.n * len(self.t0)))
         for start in range(0, self.grid.size, step):
             yield self._read(min(step, self.grid.size - start))
 
@@ -78,9 +112,13 @@ def create(
     unit: str,
     *,
     interval: bool = False,
+    sectors: bool = False,
     parent: Header | None = None,
 ) -> Iterator[Callable[[Array], None]]:
-    """Write a velocity cube. Yields a function that takes the next (..., azimuths, times)."""
+    """Write a velocity cube. Yields a function that takes the next (..., azimuths, times).
+
+    If the velocities are those of the parent's `sectors`, they keep its record of their azimuths.
+    """
     first = cubes.event_axis(times if isinstance(times, Axis) else len(times))
     axes = [first, replace(azimuth, label="Azimuth", unit="deg")]
     keys: dict[str, Value] = {
@@ -89,8 +127,27 @@ def create(
         "label": "Velocity",
         "unit": f"{unit}/s" if unit else "",
     }
+    keys |= {} if sectors else {"sector_means": ""}
     with cubes.create(target, axes, grid, unit, keys, parent=parent) as writer:
         yield lambda part: writer.write(np.where(np.isfinite(part), part, 0))
+
+
+def write_blocks(
+    parts: Iterator[tuple[Ellipses, Array]],
+    azimuth: Axis,
+    source: "VelocityCube | EllipseCube",
+    interval: bool,
+) -> None:
+    """Write velocities shaped (midpoints, events, azimuths), at the times of their ellipses."""
+    first = next(parts)
+    t0, place = first[0].t0[0], (source.grid, source.unit)
+    with create(
+        None, first[0].time or t0, azimuth, *place, interval=interval, parent=source.header
+    ) as write:
+        for ellipses, values in chain([first], parts):
+            if not np.allclose(ellipses.t0, t0, rtol=1e-6):
+                raise InputError("a velocity cube has the same times at all midpoints; give times=")
+            write(np.swapaxes(values, 1, 2))
 
 
 class SemblanceCube:

@@ -17,7 +17,8 @@ from nmoplug.modelling.fields import MAX_NODES, Field, common_axes
 
 MAX_LAYERS = 1000
 BOTTOM_KEYS = ("depth", "dip", "azimuth", "curvature")
-_ANY_LAYER = ("azimuth", "tilt", "gradient", "bottom", "name", "free", "errors", "unresolved")
+FITTED_KEYS = ("errors", "unresolved", "derived")  # written by the inversion, and only for reading
+_NOT_MEDIUM = ("bottom", "name", "free", "medium", *FITTED_KEYS)
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,11 +39,11 @@ class Model:
         object.__setattr__(self, "unit", units.require_unit(self.unit))
         if not 0 < len(self.layers) <= MAX_LAYERS:
             raise InputError(f"a model needs 1 to {MAX_LAYERS} layers, each under [[layer]]")
-        checked = []
+        checked: list[Layer] = []
         for number, given in enumerate(self.layers, start=1):
             with naming(number):
-                checked.append(Layer(given, self.unit))
-        object.__setattr__(self, "layers", tuple(layer.given for layer in checked))
+                checked.append(Layer(_with_medium(given, checked), self.unit))
+        object.__setattr__(self, "layers", tuple(map(dict, self.layers)))
         object.__setattr__(self, "parsed", tuple(checked))
 
     def stiffness(self, layer: int) -> Array:
@@ -89,12 +90,23 @@ def _known(given: Mapping[str, Any], keys: Sequence[str], where: str) -> None:
             raise InputError(f"{where} has no key {key!r}; {suggest(str(key), keys)}")
 
 
+def _with_medium(given: Any, above: Sequence["Layer"]) -> Mapping[str, Any]:
+    """A layer's keys, with those of the layer whose medium it shares."""
+    if not isinstance(given, Mapping):
+        raise InputError("it must be a table of keys, under [[layer]]")
+    if "medium" not in given:
+        return given
+    _known(given, _NOT_MEDIUM, "a layer that shares a medium")
+    if (number := _number("medium", given["medium"])) not in range(1, len(above) + 1):
+        raise InputError(f"medium = {number:g} must be the number of a layer above it")
+    shared = above[int(number) - 1].given
+    return {key: shared[key] for key in shared if key not in _NOT_MEDIUM} | dict(given)
+
+
 class Layer:
     """One layer's medium and bottom."""
 
     def __init__(self, given: Mapping[str, Any], unit: str) -> None:
-        if not isinstance(given, Mapping):
-            raise InputError("it must be a table of keys, under [[layer]]")
         self.given, self.unit = dict(given), unit
         self.symmetry = "" if "stiffness" in given else str(given.get("symmetry", "isotropic"))
         self.symmetry = {"vti": "ti", "tti": "ti"}.get(self.symmetry.lower(), self.symmetry.lower())
@@ -102,12 +114,16 @@ class Layer:
             hint = suggest(self.symmetry, media.PARAMETERS)
             raise InputError(f"there is no symmetry {self.symmetry!r}; {hint}")
         own = ("vp", "vs", *media.PARAMETERS[self.symmetry]) if self.symmetry else ()
+        own += ("vnmo", "eta") * (self.symmetry == "ti")
         keys = ("symmetry", *own) if self.symmetry else ("stiffness", "density")
         kind = f"symmetry {self.symmetry!r}" if self.symmetry else "a layer with a stiffness"
         anisotropic = any(key in given for names in media.PARAMETERS.values() for key in names)
         if self.symmetry == "isotropic" and anisotropic:
             raise InputError('anisotropy parameters need a symmetry, such as symmetry = "ti"')
-        _known(given, (*keys, *_ANY_LAYER), kind)
+        _known(given, (*keys, "azimuth", "tilt", "gradient", *_NOT_MEDIUM), kind)
+        for pair in (("vnmo", "delta"), ("eta", "epsilon")):
+            if all(key in given for key in pair):
+                raise InputError("{} takes the place of {}; give one of them".format(*pair))
         if self.symmetry and "vp" not in given:
             raise InputError("it has no vp; give the P velocity, or a stiffness")
         self.scalars = (*own, "azimuth", "tilt")
@@ -141,7 +157,7 @@ class Layer:
         return (matrix + matrix.T) / 2
 
     def _check_speeds(self) -> None:
-        speeds = {k: getattr(v, "values", v) for k, v in self.values.items() if k in ("vp", "vs")}
+        speeds = {k: getattr(v, "values", v) for k, v in self.values.items() if k[0] == "v"}
         speeds |= {} if self.matrix is None else {"√c33": np.sqrt(self.matrix[2, 2])}
         for name, values in speeds.items():
             for value in (np.min(values), np.max(values)):
@@ -200,6 +216,11 @@ class Layer:
         }
         axes = media.frame(values.pop("azimuth", 0.0), values.pop("tilt", 0.0))
         own = self.matrix
+        if "vnmo" in values:
+            values["delta"] = ((values.pop("vnmo") / values["vp"]) ** 2 - 1) / 2
+        if "eta" in values:
+            delta = values.get("delta", 0.0)
+            values["epsilon"] = delta + values.pop("eta") * (1 + 2 * delta)
         if own is None:
             own = media.stiffness_of(self.symmetry, **({"vs": values["vp"] / 2} | values))
             media.check_stable(own)

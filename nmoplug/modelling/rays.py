@@ -44,7 +44,7 @@ class Bundle:
 
     table: Array  # (rays, shooting.COLUMNS)
     faults: Array
-    sheets: Array | None = None
+    sheets: Array  # (rays, layers) of zero-offset rays: which of its two sheets each layer took
 
     def __post_init__(self) -> None:
         self.table[self.faults > 0] = np.nan
@@ -108,7 +108,7 @@ def shot_rays(earth: Earth, last: int, starts: Array, path: Array | None = None)
     table, faults = np.empty((len(starts), shooting.COLUMNS)), np.empty(len(starts), np.int64)
     path = np.zeros((0, 7)) if path is None else path
     shooting.shoot(earth, last, np.array(starts, float, order="C"), table, faults, path)
-    return Bundle(table, faults)
+    return Bundle(table, faults, np.zeros((len(starts), 0)))
 
 
 @dataclass(frozen=True)
@@ -143,7 +143,7 @@ def reflection_times(earth: Earth, last: int, points: Array, offsets: Array) -> 
     points, offsets = (np.array(a, float, order="C") for a in (points, offsets))
     rays, times = normal_rays(earth, last, points), np.empty(offsets.shape[:2])
     guides = np.column_stack([2 * rays.time, rays.slowness[:, :2], rays.w])
-    assert (sheets := rays.sheets) is not None
+    sheets = rays.sheets
 
     def trace(s: slice) -> None:
         shooting.two_point(earth, last, points[s], offsets[s], guides[s], sheets[s], times[s])

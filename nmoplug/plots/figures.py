@@ -8,13 +8,13 @@ from matplotlib.cm import ScalarMappable
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
-from nmoplug.analysis.gather import Gather
 from nmoplug.arrays import Array
 from nmoplug.axes import Axis, Grid
 from nmoplug.ellipse import Ellipses
+from nmoplug.gather import Gather
 from nmoplug.plots import gathers, maps, polar, profiles, semblance, style
 
-_COLUMNS = 3  # of maps and polar plots
+COLUMNS = 3  # of maps and polar plots
 
 
 def panels(
@@ -32,14 +32,17 @@ def panels(
     return figure, axes[: len(titles)]
 
 
-def compasses(titles: Sequence[str], height: float = 4.6) -> tuple[Figure, list[Any]]:
+def compasses(
+    titles: Sequence[str], height: float = 4.6, columns: int = COLUMNS
+) -> tuple[Figure, list[Any]]:
     """As `panels`, with polar Axes."""
-    return panels(titles, 3.9, height, _COLUMNS, subplot_kw={"projection": "polar"})
+    return panels(titles, 3.9, height, columns, subplot_kw={"projection": "polar"})
 
 
 def _one_time_axis(axes: Sequence[Any]) -> None:
-    for ax in axes[1:]:
-        ax.set_ylabel("")
+    for ax in axes:
+        if not ax.get_subplotspec().is_first_col():
+            ax.set_ylabel("")
 
 
 def _colour_bar(figure: Figure, shown: ScalarMappable, axes: Sequence[Any], label: str) -> None:
@@ -52,7 +55,14 @@ def gather_figure(
 ) -> Figure:
     """Each gather in each order, black at that percentile of the first one's amplitudes."""
     cases = [(name, sort) for sort in sorts for name in named]
-    figure, axes = panels([name for name, _ in cases], 3.6, 5.5, sharey=True)
+    rows = len(named) > 1 and len(sorts) > 1
+    figure, axes = panels(
+        [name for name, _ in cases],
+        3.6,
+        4.6 if rows else 5.5,
+        len(named) if rows else 6,
+        sharey=True,
+    )
     clip = style.upper_limit(next(iter(named.values())).data, percentile)
     for ax, (name, sort) in zip(axes, cases, strict=True):
         gathers.draw_gather(ax, named[name], sort, clip)
@@ -85,10 +95,9 @@ def semblance_figure(
     size = (3.4, 5.5) if len(titles) <= 3 else (2.3, 4.0)
     figure, axes = panels(titles, *size, 5, sharey=True)
     top = style.upper_limit(np.array([np.nanmax(cube, initial=0)]), 100)
-    for k, (ax, panel) in enumerate(zip(axes, cube, strict=True)):
+    for ax, panel in zip(axes, cube, strict=True):
         image = semblance.draw_semblance(ax, panel, time, velocities, top)
-        if k % 5:
-            ax.set_ylabel("")
+    _one_time_axis(axes)
     _colour_bar(figure, image, axes, "Semblance")
     return figure, axes
 
@@ -105,19 +114,54 @@ def image_figure(named: Mapping[str, Array], time: Axis, across: Axis, label: st
     return figure
 
 
-def coverage_figure(gather: Gather) -> Figure:
-    """The traces of a gather, counted by offset and azimuth."""
-    figure, axes = compasses([f"{gather.fold} traces"])
-    _colour_bar(figure, polar.draw_coverage(axes[0], gather.offsets, gather.unit), axes, "Traces")
+def coverage_figure(gather: Gather, named: Mapping[str, Array], grid: Grid) -> Figure:
+    """A gather's traces counted by offset and azimuth, beside maps with one value a bin."""
+    figure = style.new_figure(4.8 * (1 + len(named)), 4.4)
+    ax: Any = figure.add_subplot(1, 1 + len(named), 1, projection="polar")
+    ax.set_title(f"{gather.fold} traces at x = {gather.x:.7g}, y = {gather.y:.7g}", fontsize=10)
+    _colour_bar(figure, polar.draw_coverage(ax, gather.offsets, gather.unit), [ax], "Traces")
+    for k, (label, values) in enumerate(named.items(), start=2):
+        ax = figure.add_subplot(1, 1 + len(named), k)
+        mesh = maps.draw_bins(ax, grid, values, gather.unit, cmap="viridis", vmin=0)
+        _colour_bar(figure, mesh, [ax], label)
     return figure
 
 
-def ellipse_figure(named: Mapping[str, Ellipses], centre: float | None = None) -> Figure:
-    """The ellipses of one midpoint in polar plots, each on its own scale."""
+def sectors_figure(counts: Array) -> Figure:
+    """The fold of each azimuth sector; the first is centred on north."""
+    figure, axes = compasses([f"{counts.sum():.0f} traces"])
+    polar.draw_petals(axes[0], counts)
+    axes[0].set_xlabel("Traces in each sector", fontsize=9)
+    return figure
+
+
+def ellipse_figure(
+    named: Mapping[str, Ellipses],
+    centre: float | None = None,
+    dots: tuple[Array, Array] | None = None,
+) -> Figure:
+    """The ellipses of one midpoint in polar plots, each on its own scale.
+
+    `dots` are azimuths and velocities (events, azimuths) that were measured for the first plot.
+    """
     lines = max(np.count_nonzero(ellipses.measured) for ellipses in named.values())
     figure, axes = compasses(list(named), 4.6 + 0.17 * lines)
     for ax, ellipses in zip(axes, named.values(), strict=True):
-        polar.draw_ellipses(ax, ellipses, centre)
+        polar.draw_ellipses(ax, ellipses, centre, dots[1] if dots and ax is axes[0] else ())
+    for k, velocities in enumerate(dots[1] if dots else ()):
+        polar.draw_dots(axes[0], dots[0] if dots else (), velocities, color=style.colour(k), ms=3.5)
+    return figure
+
+
+def dots_figure(
+    title: str, azimuths: Array, named: Mapping[str, Array], unit: str, centre: float | None = None
+) -> Figure:
+    """Velocities measured at `azimuths`, in one polar plot."""
+    figure, (ax,) = compasses([title], 4.6 + 0.17 * len(named))
+    polar.velocity_scale(ax, list(named.values()), unit, centre)
+    for k, (label, velocities) in enumerate(named.items()):
+        polar.draw_dots(ax, azimuths, velocities, color=style.colour(k), label=label, ms=3.5)
+    polar.legend_below(ax)
     return figure
 
 
@@ -149,7 +193,7 @@ def _map_panels(titles: Sequence[str], grid: Grid, columns: int) -> tuple[Figure
 
 
 def map_figure(
-    named: Mapping[str, Ellipses], top: float | None = None, columns: int = _COLUMNS
+    named: Mapping[str, Ellipses], top: float | None = None, columns: int = COLUMNS
 ) -> Figure:
     """Maps of anisotropy and fast azimuth, each of one event."""
     every = list(named.values())
@@ -170,16 +214,16 @@ def map_figure(
 
 def bins_figure(named: Mapping[str, Array], grid: Grid, unit: str) -> Figure:
     """Maps of quantities with one value a bin, such as fold, each on its own scale."""
-    figure, axes = _map_panels([""] * len(named), grid, _COLUMNS)
+    figure, axes = _map_panels([""] * len(named), grid, COLUMNS)
     for ax, (label, values) in zip(axes, named.items(), strict=True):
         mesh = maps.draw_bins(ax, grid, values, unit, cmap="viridis")
         _colour_bar(figure, mesh, [ax], style.literal(label))
     return figure
 
 
-def rose_figure(named: Mapping[str, Ellipses]) -> Figure:
+def rose_figure(named: Mapping[str, Ellipses], columns: int = COLUMNS) -> Figure:
     """Rose diagrams of the fast azimuth over all midpoints."""
-    figure, axes = compasses(list(named))
+    figure, axes = compasses(list(named), columns=columns)
     for ax, ellipses in zip(axes, named.values(), strict=True):
         polar.draw_rose(ax, ellipses)
     return figure

@@ -8,10 +8,10 @@ from matplotlib.axes import Axes
 from matplotlib.image import AxesImage
 
 from nmoplug import algebra
-from nmoplug.analysis.gather import Gather
 from nmoplug.arrays import Array
 from nmoplug.axes import Axis
 from nmoplug.ellipse import Ellipses
+from nmoplug.gather import Gather
 from nmoplug.plots import style
 
 Sort = Literal["offset", "azimuth"]

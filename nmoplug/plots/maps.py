@@ -12,10 +12,10 @@ from nmoplug.arrays import Array, ArrayLike
 from nmoplug.axes import Axis, Grid
 from nmoplug.ellipse import PER_EVENT, Ellipses
 from nmoplug.errors import InputError
+from nmoplug.interpolation import NEAR
 from nmoplug.plots import style
 
 FADED = 0.25  # the opacity of a flagged bin
-NEAR = 0.03  # s: how far from the time of a map an event may lie and still be the one meant
 _MOST_BARS = 36  # along one side; a finer grid has a bar in every second bin, or third, ...
 
 

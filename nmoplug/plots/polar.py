@@ -7,6 +7,7 @@ from matplotlib.collections import QuadMesh
 from matplotlib.projections.polar import PolarAxes
 
 from nmoplug import algebra
+from nmoplug.analysis.binning import azimuth_counts
 from nmoplug.arrays import Array, ArrayLike
 from nmoplug.ellipse import Ellipses
 from nmoplug.plots import style
@@ -171,20 +172,24 @@ def _scale_on_top(ax: PolarAxes) -> None:
         label.set_bbox({"fc": "white", "ec": "none", "alpha": 0.8, "pad": 0.6})
 
 
-def draw_rose(ax: PolarAxes, ellipses: Ellipses, sectors: int = 18) -> None:
-    """How many of the ellipses are fast toward each sector. Flagged ones are left out."""
+def draw_petals(ax: PolarAxes, counts: Array) -> None:
+    """A count for each sector of 180 degrees, the first centred on north, on both sides."""
     compass(ax)
-    azimuths = ellipses.azimuth[style.trusted(ellipses)]
-    azimuths = azimuths[np.isfinite(azimuths)]
-    width = 180 / sectors
-    counts = np.histogram(algebra.fold_azimuth(azimuths + width / 2), sectors, (0, 180))[0]
-    starts = np.arange(2 * sectors)[:, None] * width - width / 2
+    width = 180 / len(counts)
+    starts = np.arange(2 * len(counts))[:, None] * width - width / 2
     angles = np.radians(starts + width * np.array([0, 0, 0.25, 0.5, 0.75, 1, 1]))
     radii = np.tile(counts, 2)[:, None] * np.array([0, 1, 1, 1, 1, 1, 0])
     ax.fill(angles.ravel(), radii.ravel(), fc=style.colour(0), ec="white", lw=0.5)
     ax.yaxis.set_major_locator(style.ticks(4, integer=True, prune="both"))
     ax.set_ylim(0, 1.05 * max(1, counts.max()))
     _scale_on_top(ax)
+
+
+def draw_rose(ax: PolarAxes, ellipses: Ellipses, sectors: int = 18) -> None:
+    """How many of the ellipses are fast toward each sector. Flagged ones are left out."""
+    azimuths = ellipses.azimuth[style.trusted(ellipses)]
+    azimuths = azimuths[np.isfinite(azimuths)]
+    draw_petals(ax, azimuth_counts(algebra.direction(azimuths), sectors))
     left_out = ellipses.status.size - azimuths.size
     rest = f"; {left_out} flagged or circular left out" if left_out else ""
     ax.set_xlabel(f"Fast azimuths of {azimuths.size} bins{rest}", fontsize=9)

@@ -8,7 +8,6 @@ north, anisotropy is 100 (vfast / vslow - 1), and errors are one standard deviat
 from collections.abc import Iterator
 from contextlib import ExitStack
 from dataclasses import dataclass
-from itertools import chain
 from pathlib import Path
 
 import numpy as np
@@ -24,7 +23,6 @@ from nmoplug.intervals import check_times, resample
 from nmoplug.programs.options import option
 from nmoplug.programs.program import Program
 from nmoplug.programs.shared import UnitOptions
-from nmoplug.status import Status
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -65,7 +63,9 @@ def run(options: Options) -> None:
         if options.csv:
             _write_table(cube, names, options)
         elif options.na is not None:
-            _write_velocities(cube, cubes.azimuth_axis(options.na), options)
+            azimuths = cubes.azimuth_axis(options.na)
+            parts = (_velocities(block, azimuths, options) for block in _blocks(cube, options))
+            velocities.write_blocks(parts, azimuths, cube, cube.interval)
         elif options.segy is not None:
             _write_volumes(cube, names, Path(options.segy), options)
         else:
@@ -96,6 +96,11 @@ def _samples(block: Ellipses, name: str, options: Options) -> Array:
     return np.where(np.isfinite(values), values, options.null)
 
 
+def _velocities(block: Ellipses, azimuths: Axis, options: Options) -> tuple[Ellipses, Array]:
+    sound = np.isfinite(_values(block, "vslow", options))[..., None]
+    return block, np.where(sound, attributes.velocities(block, azimuths.values), np.nan)
+
+
 def _write_table(cube: EllipseCube, names: tuple[str, ...], options: Options) -> None:
     heading = ",".join(names) + "\n"
     with files.open_output(None, text=True) as stream:
@@ -113,22 +118,6 @@ def _write_cube(cube: EllipseCube, names: tuple[str, ...], options: Options) -> 
     with cubes.create(None, axes, cube.grid, cube.unit, keys, parent=cube.header) as writer:
         for block in _blocks(cube, options):
             writer.write(np.stack([_samples(block, name, options) for name in names], axis=-2))
-
-
-def _write_velocities(cube: EllipseCube, azimuths: Axis, options: Options) -> None:
-    blocks = _blocks(cube, options)
-    first = next(blocks)
-    times = first.time or first.t0[0]
-    with velocities.create(
-        None, times, azimuths, cube.grid, cube.unit, interval=cube.interval, parent=cube.header
-    ) as write:
-        for block in chain([first], blocks):
-            if not np.allclose(block.t0, first.t0[0], rtol=1e-6):
-                raise InputError("a velocity cube has the same times at all midpoints; give times=")
-            # One velocity toward every azimuth would claim isotropy.
-            resolved = block.status != Status.AZIMUTH_UNRESOLVED
-            sound = np.isfinite(_values(block, "vslow", options)) & resolved
-            write(np.swapaxes(np.where(sound[..., None], block.velocity(azimuths.values), 0), 1, 2))
 
 
 def _write_volumes(cube: EllipseCube, names: tuple[str, ...], path: Path, options: Options) -> None:

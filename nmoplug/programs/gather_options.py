@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Literal
 
+from nmoplug.axes import Grid
 from nmoplug.errors import InputError
 from nmoplug.formats import prestack, rsf
 from nmoplug.formats.gathers import Gathers
@@ -60,9 +61,16 @@ class TraceOptions(UnitOptions):
         return None, None
 
     def open(
-        self, opened: list[rsf.Reader | SegyFile] | None = None, *, once: bool = True
+        self,
+        opened: list[rsf.Reader | SegyFile] | None = None,
+        *,
+        once: bool = True,
+        like: tuple[Grid, str] | None = None,
     ) -> Gathers:
-        """The gathers. Unless they are read `once` and in order, a pipe is copied to disk."""
+        """The gathers. Unless they are read `once` and in order, a pipe is copied to disk.
+
+        If no parameter says how to bin traces, they go on the grid, in its unit, of `like`.
+        """
         if (self.x0 is None) != (self.y0 is None):
             raise InputError("x0= and y0= go together; give both")
         first = None if self.x0 is None or self.y0 is None else (self.x0, self.y0)
@@ -78,6 +86,7 @@ class TraceOptions(UnitOptions):
             (self.minoff, self.maxoff or math.inf),
             self.unit,
             once,
+            like,
         )
         return prestack.gathers_of(opened or self.inputs(), how)
 

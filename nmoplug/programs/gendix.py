@@ -2,55 +2,188 @@
 
 Row k of the output is the interval that ends at event k. In a time-sampled cube each sample gets
 the interval between the events around it. Errors are carried through. An interval that is thin, or
-is no ellipse, keeps its values and is flagged. A velocity cube in gives a velocity cube out.
+is no ellipse, keeps its values and is flagged. A velocity cube in gives a velocity cube out, with
+0 where there is no velocity.
+
+Plain differencing takes the layers as flat. model= strips a known overburden from dipping events
+instead. smooth= inverts a time-sampled cube for smooth intervals, which are always ellipses.
 """
 
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 
+import numpy as np
+
+from nmoplug.analysis.fitting import fit_harmonics
 from nmoplug.arrays import Array
+from nmoplug.axes import Axis
 from nmoplug.ellipse import Ellipses
-from nmoplug.errors import log
-from nmoplug.formats import ellipses, rsf
-from nmoplug.intervals import dix
+from nmoplug.errors import InputError, log
+from nmoplug.formats import attributes, cubes, ellipses, rsf, velocities
+from nmoplug.formats.ellipses import EllipseCube
+from nmoplug.formats.velocities import VelocityCube
+from nmoplug.intervals import conventional_dix, dip_matters, dix, resample
 from nmoplug.programs.options import option
 from nmoplug.programs.program import Program
-from nmoplug.programs.shared import EventOptions
+from nmoplug.programs.shared import EventOptions, ModelOptions, UnitOptions, refuse_unused
 from nmoplug.status import Tally
+
+Cube = EllipseCube | VelocityCube
 
 
 @dataclass(frozen=True, kw_only=True)
-class Options(EventOptions):
+class Options(EventOptions, ModelOptions, UnitOptions):
     inv: bool = option(False, "average intervals into effective ellipses")
     thin: float | None = option(
         None, "flag intervals thinner than this [s]; by default 3 % of t0, at least 0.02", least=0
     )
-    unit: str | None = option(None, "unit of length (m, km, ft), in place of the header's")
+    conventional: bool = option(
+        False, "apply Dix's own equation at each azimuth, for comparison; writes a velocity cube"
+    )
+    na: int | None = option(None, "its azimuths, from ellipses; by default 36", least=1, most=3600)
+    slopes: tuple[float, ...] | None = option(
+        None, "with model=: dt0/dx,dt0/dy of each event [s/unit]; by default the cube's own"
+    )
+    smooth: float | None = option(
+        None, "invert for intervals that are smooth over this time [s]", above=0
+    )
+    lateral: float = option(
+        0.0, "with smooth=: half-width of the smoothing across midpoints", least=0
+    )
+
+    def check(self) -> None:
+        ways = {"model": ("slopes", "mode"), "smooth": ("lateral",), "conventional": ("na",)}
+        chosen = [way for way in ways if getattr(self, way)]
+        for way, own in ways.items():
+            others = [
+                name
+                for name in (*ways, "inv")
+                if name != way and (way, name) != ("conventional", "inv")
+            ]
+            refuse_unused(
+                self,
+                others if way in chosen else own,
+                f"{way}=" if way in chosen else f"a run with no {way}=",
+            )
+        if self.smooth:
+            refuse_unused(self, ("times", "horizons", "thin"), "smooth=")
+
+
+def _ellipses(cube: Cube, midpoints: int | None = None) -> Iterator[Ellipses]:
+    if isinstance(cube, EllipseCube):
+        yield from cube.blocks(midpoints)
+        return
+    if cube.azimuth.n < 3:
+        raise InputError("an ellipse needs three azimuths; for fewer, use conventional=y")
+    start = 0
+    for block in cube.blocks(midpoints):
+        x, y = np.transpose([cube.grid.place(k) for k in range(start, start := start + len(block))])
+        fields = fit_harmonics(cube.harmonics, np.swapaxes(block, 1, 2))
+        yield Ellipses(
+            t0=cube.t0, x=x, y=y, time=cube.time, unit=cube.unit, interval=cube.interval, **fields
+        )
+
+
+def _with_times(
+    blocks: Iterable[Ellipses], times: Array | None
+) -> Iterator[tuple[Ellipses, Array | None]]:
+    start = 0
+    for block in blocks:
+        yield block, None if times is None else times[start : (start := start + len(block.x))]
+
+
+def _intervals(cube: Cube, times: Array | None, options: Options) -> Iterator[Ellipses]:
+    if options.smooth:
+        from nmoplug.smoothing import smooth_rows
+
+        rows = _ellipses(cube, cube.grid.axes[0].n if cube.grid.axes else 1)
+        return smooth_rows(rows, cube.grid, options.smooth, options.lateral)
+    blocks = _with_times(_ellipses(cube), times)
+    if options.model is None:
+        return (dix(block, here, inverse=options.inv, thin=options.thin) for block, here in blocks)
+    model, count = options.read_model(), _count(cube, times)
+    if options.slopes is not None and len(options.slopes) not in (2, 2 * count):
+        raise InputError(
+            f"slopes= needs two numbers for each of the {count} events, or two for all"
+        )
+    from nmoplug.modelling.stripping import strip
+
+    slopes = None if options.slopes is None else np.reshape(options.slopes, (-1, 2))
+    events = (b if here is None or b.interval else resample(b, here) for b, here in blocks)
+    return (strip(each, model, slopes, mode=options.mode, thin=options.thin) for each in events)
+
+
+def _count(cube: Cube, times: Array | None) -> int:
+    own = cube.count if isinstance(cube, EllipseCube) else len(cube.t0)
+    return own if times is None else times.shape[1]
+
+
+def _reported(results: Iterable[Ellipses], options: Options) -> Iterator[Ellipses]:
+    tally, dipping = Tally(), 0
+    for result in results:
+        tally.add(result.status[result.measured])
+        dipping += (
+            0 if options.model or options.inv else int(dip_matters(result).any(axis=-1).sum())
+        )
+        yield result
+    log.info(tally.summary("ellipses" if options.inv else "intervals"))
+    if dipping:
+        log.warning(
+            f"the time slopes show enough dip to bias flat-layer intervals, at {dipping} "
+            "midpoints; strip the overburden with model=, or use sfnmoinvert"
+        )
+
+
+def _conventional(
+    cube: Cube, times: Array | None, azimuths: Axis, options: Options
+) -> Iterator[tuple[Ellipses, Array]]:
+    if cube.interval and not options.inv:
+        raise InputError("these are intervals already; give effective velocities, or use inv=y")
+    if isinstance(cube, VelocityCube) and options.horizons is None:
+        t0 = cube.t0 if times is None else times[0]
+        blocks = (cube.at(b, np.tile(t0, (len(b), 1))) for b in cube.blocks())
+        blank = Ellipses(
+            np.full((1, len(t0), 3), np.nan), t0, time=cube.time if times is None else None
+        )
+        parts: Iterable[tuple[Ellipses, Array]] = ((blank, block) for block in blocks)
+    else:
+        found = (b if t is None else resample(b, t) for b, t in _with_times(_ellipses(cube), times))
+        parts = ((e, np.swapaxes(attributes.velocities(e, azimuths.values), 1, 2)) for e in found)
+    failed = 0
+    for where, speeds in parts:
+        result = conventional_dix(speeds, where.t0[:, None], inverse=options.inv)
+        failed += np.count_nonzero(np.isnan(result) & np.isfinite(speeds))
+        yield where, np.swapaxes(result, 1, 2)
+    log.info(f"{failed} velocities have no real value, and are written as 0" * bool(failed))
 
 
 def run(options: Options) -> None:
+    options.check()
     with rsf.Reader() as reader:
-        cube = ellipses.EllipseCube(reader, options.unit)
+        sectors = cubes.require_kind(reader.header, "ellipse", "velocity") == "velocity"
+        cube: Cube = (
+            VelocityCube(reader, options.unit) if sectors else EllipseCube(reader, options.unit)
+        )
         times = options.event_times(cube.grid, cube.unit, cube.time)
-        events = cube.time or cube.count if times is None else times.shape[1]
+        if isinstance(cube, VelocityCube):
+            refuse_unused(options, ["na"], "a velocity cube, which keeps its azimuths")
+        azimuths = (
+            cube.azimuth if isinstance(cube, VelocityCube) else cubes.azimuth_axis(options.na or 36)
+        )
+        if options.conventional:
+            parts = _conventional(cube, times, azimuths, options)
+            return velocities.write_blocks(parts, azimuths, cube, not options.inv)
+        results = _reported(_intervals(cube, times, options), options)
+        if sectors:
+            parts = ((e, attributes.velocities(e, azimuths.values)) for e in results)
+            return velocities.write_blocks(parts, azimuths, cube, not options.inv)
+        events = cube.time if cube.time and times is None else _count(cube, times)
         with ellipses.create(
             None, events, cube.grid, cube.unit, interval=not options.inv, parent=cube.header
         ) as write:
-            for result in _results(cube.blocks(), times, options):
+            for result in results:
                 write(result)
-
-
-def _results(
-    blocks: Iterable[Ellipses], times: Array | None, options: Options
-) -> Iterator[Ellipses]:
-    tally, start = Tally(), 0
-    for block in blocks:
-        here = None if times is None else times[start : start + len(block.x)]
-        start += len(block.x)
-        result = dix(block, here, inverse=options.inv, thin=options.thin)
-        tally.add(result.status[result.measured])
-        yield result
-    log.info(tally.summary("ellipses" if options.inv else "intervals"))
+    return None
 
 
 main = Program("sfgendix", __doc__, "< effective.rsf > interval.rsf", Options, run)

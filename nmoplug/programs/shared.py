@@ -1,19 +1,74 @@
-"""Parameters that several programs have: the unit, and the events."""
+"""Parameters that several programs have: the unit, a model, its midpoints, and the events."""
 
-from dataclasses import dataclass
+from collections.abc import Iterable
+from dataclasses import dataclass, fields
+from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
 
 from nmoplug.arrays import Array
-from nmoplug.axes import Axis, Grid
+from nmoplug.axes import MAX_MIDPOINTS, MIDPOINT_LABELS, Axis, Grid
 from nmoplug.errors import InputError
 from nmoplug.intervals import check_times
 from nmoplug.programs.options import option
+
+if TYPE_CHECKING:
+    from nmoplug.modelling.model import Model
 
 
 @dataclass(frozen=True, kw_only=True)
 class UnitOptions:
     unit: str | None = option(None, "unit of length (m, km, ft), in place of the header's")
+
+
+@dataclass(frozen=True, kw_only=True)
+class ModelOptions:
+    model: str | None = option(None, "model file (TOML)")
+    mode: Literal["p", "s1", "s2", "sv", "sh"] = option(
+        "p", "the wave: P, the fast or the slow shear wave, or in TI models SV or SH"
+    )
+
+    def read_model(self) -> "Model":
+        if self.model is None:
+            raise InputError("there is no model; give its file with model=")
+        from nmoplug.formats.models import read_model
+
+        return read_model(self.model)
+
+
+@dataclass(frozen=True, kw_only=True)
+class MidpointOptions:
+    x: float | None = option(None, "x (east) of a single midpoint; by default 0")
+    y: float | None = option(None, "y (north) of a single midpoint; by default 0")
+    nx: int | None = option(None, "midpoints along x", least=1)
+    ny: int | None = option(None, "midpoints along y", least=1)
+    dx: float | None = option(None, "their spacing along x", above=0)
+    dy: float | None = option(None, "their spacing along y; by default dx", above=0)
+    x0: float | None = option(None, "x of the first midpoint; by default 0")
+    y0: float | None = option(None, "y of the first midpoint; by default 0")
+
+    def grid(self, unit: str, step: float = 1.0) -> Grid:
+        """The midpoints. A single one has a cell as wide as `step`, unless dx= says otherwise."""
+        axes = []
+        for name, label in zip("xy", MIDPOINT_LABELS, strict=True):
+            one, first, n = (getattr(self, key.format(name)) for key in ("{}", "{}0", "n{}"))
+            d = getattr(self, f"d{name}") or self.dx
+            if one is not None and (first is not None or (n or 1) > 1):
+                raise InputError(f"{name}= is a single midpoint; a grid starts at {name}0=")
+            if d is None and (n or 1) > 1:
+                raise InputError(f"n{name}= needs a spacing; give d{name}=")
+            axes.append(Axis(n or 1, one or first or 0.0, d or step, label, unit))
+        if axes[0].n * axes[1].n > MAX_MIDPOINTS:
+            raise InputError("the grid is over the limit of 50 million midpoints; make it smaller")
+        return Grid(tuple(axes))
+
+
+def refuse_unused(options: Any, names: Iterable[str], what: str) -> None:
+    """Refuse parameters that were given and would be ignored."""
+    defaults = {field.name: field.default for field in fields(options)}
+    for name in names:
+        if getattr(options, name) != defaults[name]:
+            raise InputError(f"{name}= does not apply to {what}; leave it out")
 
 
 @dataclass(frozen=True, kw_only=True)

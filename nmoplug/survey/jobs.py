@@ -14,11 +14,11 @@ from zlib import crc32
 import numpy as np
 
 from nmoplug import __version__
-from nmoplug.analysis.gather import Gather
 from nmoplug.arrays import Array
 from nmoplug.errors import log
 from nmoplug.formats.gathers import Gathers
 from nmoplug.formats.traces import files_of
+from nmoplug.gather import Gather
 from nmoplug.survey import journal
 from nmoplug.survey.journal import Journal, Result
 from nmoplug.survey.progress import progress

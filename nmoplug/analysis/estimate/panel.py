@@ -15,9 +15,9 @@ from scipy import fft, ndimage
 
 from nmoplug import algebra
 from nmoplug.analysis.estimate.window import WIDTH
-from nmoplug.analysis.gather import Gather
 from nmoplug.analysis.prepare import balance
 from nmoplug.arrays import Array
+from nmoplug.gather import Gather
 
 PERIOD = 8
 T0, M, C, S, SX, SY, ETA, PARAMETERS = 0, 1, 2, 3, 4, 5, 6, 11

@@ -175,6 +175,22 @@ def search(
 
 
 @kernel
+def dips(traces: Traces, start: Array, count: int, bounds: Array, radius: float) -> Array:
+    """The best ellipse at each point of the lattice of slopes: both at once, on one aperture."""
+    n, basis, trial = int(radius), traces.lattices[DIP], start.copy()
+    best = np.zeros(((2 * n + 1) ** 2, COLUMNS))
+    for row in range(len(best)):
+        i, k = row // (2 * n + 1) - n, row % (2 * n + 1) - n
+        trial[SX] = _LATTICE_STEP * (i * basis[0, 0] + k * basis[1, 0])
+        trial[SY] = _LATTICE_STEP * (i * basis[0, 1] + k * basis[1, 1])
+        if i * i + k * k <= radius * radius:
+            for event in scan(traces, trial, count, bounds, ELLIPTICITY, radius):
+                if event[SCORE] > best[row, SCORE]:
+                    _copy(event, best[row])
+    return best
+
+
+@kernel
 def sweep(traces: Traces, times: Array, bounds: Array, dip_radius: float) -> Array:
     """The best circle at each time, over all apertures; on one of them, with dip."""
     best, start = np.zeros((len(times), COLUMNS)), np.zeros(COLUMNS)

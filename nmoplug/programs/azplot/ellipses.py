@@ -8,18 +8,17 @@ from typing import Any
 import numpy as np
 from matplotlib.figure import Figure
 
-from nmoplug import units
 from nmoplug.arrays import Array
+from nmoplug.axes import Axis
 from nmoplug.ellipse import PER_EVENT, Ellipses
 from nmoplug.errors import InputError, log
 from nmoplug.formats import rsf
 from nmoplug.formats.ellipses import EllipseCube
+from nmoplug.formats.moveouts import read_moveouts
 from nmoplug.intervals import check_times
 from nmoplug.plots import figures, maps
-from nmoplug.programs.azplot import overlay, request
-from nmoplug.programs.azplot.request import Options
-
-MOST_CURVES = 12  # in one polar plot
+from nmoplug.programs.azplot import request
+from nmoplug.programs.azplot.request import MOST_CURVES, Options
 
 
 def draw(reader: rsf.Reader, options: Options) -> Figure:
@@ -41,8 +40,21 @@ def draw(reader: rsf.Reader, options: Options) -> Figure:
         more = "times events centre velocity" if plot == "ellipse" else "tmin tmax"
         options.only(plot, f"x y beside labels {more}")
         point = first.grid.points()[options.midpoint(first.grid)]
-        here = {name: overlay.ellipses_at(cube, point, first.unit) for name, cube in named.items()}
+        here = {name: _at(cube, point, first.unit) for name, cube in named.items()}
     return _polar(here, point, options) if plot == "ellipse" else _profiles(here, options)
+
+
+def _at(cube: EllipseCube, point: Array, unit: str) -> Ellipses:
+    """The ellipses of the midpoint nearest to `point`."""
+    index, step = cube.grid.in_unit(cube.unit, unit).nearest(*point), max(1, 20_000 // cube.count)
+    if index is None:
+        where = request.place(*point)
+        raise InputError(
+            f"{cube.header.name} has no midpoint near {where}; give one of the same area"
+        )
+    return (
+        request.item(cube.blocks(step), index // step, cube.header).at(index % step).in_unit(unit)
+    )
 
 
 def _usual(cube: EllipseCube, options: Options) -> str:
@@ -73,19 +85,15 @@ def _chosen(ellipses: Ellipses, options: Options) -> Ellipses:
 
 def _polar(named: dict[str, Ellipses], point: Array, options: Options) -> Figure:
     named = {name: _chosen(ellipses, options) for name, ellipses in named.items()}
-    most = max(np.count_nonzero(ellipses.measured) for ellipses in named.values())
-    if most > MOST_CURVES:
-        raise InputError(
-            f"{most} ellipses are too many for one plot; choose up to {MOST_CURVES} with times="
-        )
+    request.check_curves(max(np.count_nonzero(ellipses.measured) for ellipses in named.values()))
     first = next(iter(named.values()))
     if options.centre is not None and options.centre >= np.nanmax(first.vfast, initial=0) > 0:
         raise InputError(f"centre={options.centre:g} is above every velocity; give a lower one")
     if options.velocity is None:
         return figures.ellipse_figure(named, options.centre)
-    picks = overlay.read(options.velocity, point, first.unit)
-    if isinstance(picks, Ellipses):
+    if not (source := read_moveouts(options.velocity, first.unit)).sectors:
         raise InputError("velocity= holds ellipses, which make no dots; give them as beside=")
+    picks = source.picks(*point)
     dots = picks.azimuth.values, picks.at(first.t0[first.measured])
     return figures.ellipse_figure(named, options.centre, dots)
 
@@ -94,7 +102,7 @@ def _profiles(named: dict[str, Ellipses], options: Options) -> Figure:
     figure = figures.profile_figure(named)
     for ax in figure.axes:
         last, first = ax.get_ylim()
-        _, shown = options.window(overlay.span(first, last))
+        _, shown = options.window(Axis(10_001, first, (last - first) / 10_000))
         ax.set_ylim(shown.last, shown.o)
     return figure
 
@@ -107,9 +115,10 @@ def _all_midpoints(plot: str, named: dict[str, EllipseCube], options: Options) -
     rows = range(max(map(len, columns)))
     listed = [list(column.items()) for column in columns]
     panels = dict(column[k] for k in rows for column in listed if k < len(column))
+    across = len(named) if len(named) > 1 else figures.COLUMNS
     if plot == "rose":
-        return figures.rose_figure(panels, len(named) if len(named) > 1 else None)
-    return figures.map_figure(panels, options.top, len(named) if len(named) > 1 else None)
+        return figures.rose_figure(panels, across)
+    return figures.map_figure(panels, options.top, across)
 
 
 def _slices(
@@ -126,7 +135,7 @@ def _slices(
         for field in (*PER_EVENT, "x", "y")
     }
     whole = replace(parts[0], **arrays)
-    grid = maps.scaled(cube.grid, units.conversion(cube.unit, unit))
+    grid = cube.grid.in_unit(cube.unit, unit)
     seen: set[str] = set()
     for k in range(count):
         event = replace(whole.events(k), grid=grid, unit=unit)

@@ -13,6 +13,7 @@ from nmoplug.errors import InputError, log
 from nmoplug.formats.header import Header
 from nmoplug.programs.gather_options import GatherOptions
 from nmoplug.programs.options import option
+from nmoplug.programs.shared import refuse_unused
 
 T = TypeVar("T")
 Plot = Literal[
@@ -20,6 +21,7 @@ Plot = Literal[
 ]
 
 MOST_PANELS = 24
+MOST_CURVES = 12  # in one polar plot
 _ALWAYS = {"type", "title", "format", "dpi", "unit"}
 
 
@@ -51,6 +53,7 @@ class Options(GatherOptions):
     labels: tuple[str, ...] | None = option(None, "names of the input and of each beside= file")
     title: str | None = option(None, "title of the figure")
     pclip: float = option(99.0, "percentile of amplitudes that is black", above=0, most=100)
+    agc: float | None = option(None, "show gathers with a gain control this long [s]", above=0)
     top: float | None = option(None, "anisotropy at the top of a map's colours [%]", above=0)
     centre: float | None = option(
         None, "velocity at the centre of a polar plot; 0 gives true ellipses", least=0
@@ -71,15 +74,15 @@ class Options(GatherOptions):
     def only(self, plot: str, used: str, *, gathers: bool = False) -> None:
         """Refuse parameters that `plot` would ignore: all but the words of `used`."""
         known = _ALWAYS | set(used.split()) | {f.name for f in fields(GatherOptions) if gathers}
-        for field in fields(self):
-            if field.name not in known and getattr(self, field.name) != field.default:
-                raise InputError(f"{field.name}= does not apply to type={plot}; leave it out")
+        refuse_unused(self, (f.name for f in fields(self) if f.name not in known), f"type={plot}")
 
-    def midpoint(self, grid: Grid) -> int:
-        """The index in file order of the midpoint to draw."""
+    def midpoint(self, grid: Grid, held: Array | None = None) -> int:
+        """The index in file order of the midpoint to draw; by default one that is `held`."""
         points = grid.points()
         given = np.array([self.x, self.y], dtype=float)
         wanted = np.where(np.isnan(given), points.mean(axis=0), given)
+        if held is not None and held.any() and np.isnan(given).all():
+            wanted = points[held][nearest(points[held], wanted)[0]]
         index, distance = nearest(points, wanted)
         if grid.size > 1:
             step = max(abs(axis.d) for axis in grid.axes if axis.n > 1)
@@ -128,17 +131,6 @@ def place(x: float, y: float) -> str:
     return f"x={round(x, 4):.10g} y={round(y, 4):.10g}"
 
 
-def same_midpoint(grid: Grid, scale: float, point: Array, name: str) -> int:
-    """The index of `point` in another file's grid, whose lengths are to be multiplied by `scale`.
-
-    A file of one midpoint serves for all.
-    """
-    index, distance = nearest(grid.points() * scale, point)
-    if grid.size > 1 and distance > scale * max(abs(a.d) for a in grid.axes if a.n > 1):
-        raise InputError(f"{name} has no midpoint near {place(*point)}; give one of the same area")
-    return index
-
-
 def item(items: Iterable[T], index: int, header: Header) -> T:
     """One of a cube's items. A pipe is read to its end, so that one cut short is noticed."""
     for count, current in enumerate(items):
@@ -152,3 +144,10 @@ def item(items: Iterable[T], index: int, header: Header) -> T:
 def check_panels(count: int, cure: str) -> None:
     if count > MOST_PANELS:
         raise InputError(f"{count} panels are more than the {MOST_PANELS} of a figure; {cure}")
+
+
+def check_curves(count: int) -> None:
+    if count > MOST_CURVES:
+        raise InputError(
+            f"{count} ellipses are too many for one plot; choose up to {MOST_CURVES} with times="
+        )

@@ -4,12 +4,15 @@ from dataclasses import replace
 
 from matplotlib.figure import Figure
 
-from nmoplug.ellipse import Ellipses
+from nmoplug import algebra
 from nmoplug.errors import InputError
 from nmoplug.formats import rsf
-from nmoplug.formats.velocities import SemblanceCube, VelocityCube
+from nmoplug.formats.moveouts import Moveouts, read_moveouts
+from nmoplug.formats.velocities import SemblanceCube
+from nmoplug.interpolation import NEAR
+from nmoplug.intervals import check_times
 from nmoplug.plots import figures, semblance, style
-from nmoplug.programs.azplot import overlay, request
+from nmoplug.programs.azplot import request
 from nmoplug.programs.azplot.request import Options
 
 
@@ -19,7 +22,7 @@ def draw_semblance(reader: rsf.Reader, options: Options) -> Figure:
     samples, time = options.window(cube.time)
     sectors = list(range(cube.azimuth.n))
     if options.azimuths is not None:
-        sectors = [overlay.sector(cube.azimuth, azimuth) for azimuth in options.azimuths]
+        sectors = [algebra.nearest_azimuth(cube.azimuth.values, a) for a in options.azimuths]
     request.check_panels(len(sectors), "choose with azimuths=")
     index = options.midpoint(cube.grid)
     panels = request.item(cube, index, cube.header)[sectors, :, samples]
@@ -28,31 +31,37 @@ def draw_semblance(reader: rsf.Reader, options: Options) -> Figure:
     titles = azimuths.tolist() if cube.azimuth.n > 1 else [None] * len(sectors)
     figure, axes = figures.semblance_figure(panels, time, across, titles)
     if options.velocity is not None:
-        marks = overlay.read(options.velocity, cube.grid.points()[index], cube.unit)
-        if isinstance(marks, Ellipses) and marks.interval:
-            raise InputError("velocity= holds interval ellipses; give the effective ones")
+        marks, point = read_moveouts(options.velocity, cube.unit), cube.grid.place(index)
+        if marks.cube.interval:
+            raise InputError("velocity= holds intervals; give the effective ellipses or velocities")
         for ax, azimuth in zip(axes, azimuths, strict=True):
-            if isinstance(marks, Ellipses):
-                semblance.draw_ellipse_picks(ax, marks, azimuth)
+            if marks.sectors:
+                picks = marks.picks(*point)
+                semblance.draw_picks(ax, picks.t0, picks.toward(azimuth), picks.sampled)
             else:
-                semblance.draw_picks(ax, marks.t0, marks.toward(azimuth), marks.sampled)
+                semblance.draw_ellipse_picks(ax, marks.ellipses(*point), azimuth)
     return figure
 
 
 def draw_velocities(reader: rsf.Reader, options: Options) -> Figure:
-    cube = VelocityCube(reader, options.unit)
-    plots = ["velocity", "ellipse"] if cube.time and not options.times else ["ellipse"]
-    plot = options.plot("these velocities", *plots)
+    source = Moveouts(reader, override=options.unit)
+    own = source.cube.time
+    plot = options.plot(
+        "these velocities", *["velocity"] * bool(own and not options.times), "ellipse"
+    )
     options.only(plot, "x y " + ("tmin tmax" if plot == "velocity" else "times centre"))
-    picks = overlay.picks_at(cube, cube.grid.points()[options.midpoint(cube.grid)], cube.unit)
-    name = "Interval" if cube.interval else "Effective"
-    if plot == "ellipse":
-        times = request.times_of(picks.t0, cube.time, options)
-        return figures.dots_figure(
-            name, picks.azimuth.values, picks.at(times), times, cube.unit, options.centre
+    picks = source.picks(*source.grid.place(options.midpoint(source.grid)))
+    name = "Interval" if source.cube.interval else "Effective"
+    if plot == "ellipse" or own is None:
+        times = (
+            picks.t0
+            if options.times is None
+            else check_times(options.times, 0, picks.t0[-1] + NEAR)
         )
-    assert cube.time is not None
-    samples, time = options.window(cube.time)
-    label = style.labelled("NMO velocity", style.speed(cube.unit))
-    across = replace(cube.azimuth, unit="°")
+        request.check_curves(len(times))
+        curves = {f"{t:.2f} s": row for t, row in zip(times, picks.at(times), strict=True)}
+        return figures.dots_figure(name, picks.azimuth.values, curves, source.unit, options.centre)
+    samples, time = options.window(own)
+    label = style.labelled("NMO velocity", style.speed(source.unit))
+    across = replace(picks.azimuth, unit="°")
     return figures.image_figure({name: picks.velocities[:, samples]}, time, across, label)

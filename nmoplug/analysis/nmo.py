@@ -1,0 +1,94 @@
+"""Elliptical NMO correction, and the stack."""
+
+from dataclasses import replace
+
+import numpy as np
+from numba import njit
+
+from nmoplug import algebra
+from nmoplug.analysis import semblance_kernel
+from nmoplug.arrays import Array
+from nmoplug.ellipse import Ellipses
+from nmoplug.errors import InputError
+from nmoplug.gather import Gather
+from nmoplug.intervals import resample
+
+_BLOCK = 256  # traces at a time
+_LEAD = semblance_kernel.LEAD
+
+
+@njit(cache=True, nogil=True, error_model="numpy")
+def _read(cubics: Array, positions: Array, out: Array) -> None:
+    """Each trace at its `positions`, in samples; zero where they are NaN or off the record."""
+    for j in range(len(out)):
+        for i in range(out.shape[1]):
+            if -1e-3 <= positions[j, i] <= out.shape[1] - 0.999:
+                k = int(positions[j, i] + _LEAD)
+                u, value = positions[j, i] + _LEAD - k, 0.0
+                for term in range(cubics.shape[1]):
+                    value = value * u + cubics[j, term, k]
+                out[j, i] = value
+
+
+def _inverted(positions: Array) -> Array:
+    """For each recorded sample, the corrected position that reads it; the latest, if several do."""
+    samples, inverse = np.arange(positions.shape[1]), np.full_like(positions, np.nan)
+    for row, out in zip(np.nan_to_num(positions, nan=np.inf), inverse, strict=True):
+        rising = np.isfinite(row) & (row <= np.minimum.accumulate(row[::-1])[::-1])
+        if rising.any():
+            out[:] = np.interp(samples, row[rising], samples[rising], np.nan, np.nan)
+    return inverse
+
+
+def _on_samples(ellipses: Ellipses, gather: Gather) -> Ellipses:
+    if ellipses.interval:
+        raise InputError("these are interval ellipses; give effective ones, or average them first")
+    if ellipses.x.size != 1:
+        raise InputError("a gather takes the ellipses of one midpoint; choose it with .at()")
+    ellipses = ellipses.at(*[0] * ellipses.x.ndim).in_unit(gather.unit)
+    own, time = ellipses.time, gather.time
+    same = own and own.n == time.n and np.allclose(own.values, time.values, atol=1e-3 * time.d)
+    return ellipses if same else resample(ellipses, time)
+
+
+def nmo(
+    gather: Gather,
+    ellipses: Ellipses,
+    *,
+    inverse: bool = False,
+    stretch: float = 0.5,
+    isotropic: bool = False,
+    slopes: bool = True,
+) -> Gather:
+    """The gather flattened with one midpoint's effective ellipses, and their η if they have one.
+
+    inverse: put the moveout back.
+    stretch: mute where t0 / t is less than this; 0 for no mute.
+    isotropic: use the one velocity that best fits the ellipse over this gather's offsets.
+    slopes: also remove the dip between each trace's midpoint and the gather's.
+    """
+    e, time = _on_samples(ellipses, gather), gather.time
+    w, eta, terms = e.w, np.nan_to_num(e.eta), algebra.offset_terms(gather.offsets)
+    if isotropic:
+        squares = gather.distances**2
+        w = (w @ (squares @ terms) / (squares @ squares + 1e-300))[:, None] * [1, 1, 0]
+        eta = eta * [1, 0, 0, 0, 0]
+    out, t0 = np.zeros_like(gather.data), np.where(time.values > -1e-9, time.values, np.nan)
+    peak = float(np.abs(gather.data).max(initial=0)) or 1.0
+    for part in (slice(k, k + _BLOCK) for k in range(0, gather.fold, _BLOCK)):
+        local = t0
+        if slopes and gather.midpoints is not None:
+            local = t0 + gather.midpoints[part] @ np.nan_to_num(e.slopes).T
+        bend = algebra.eta_terms(gather.azimuths[part]) @ eta.T if eta.any() else 0.0
+        times = algebra.reflection_time(local, terms[part] @ w.T, bend)
+        positions = (np.where(local >= stretch * times, times, np.nan) - time.o) / time.d
+        traces = np.arange(gather.fold)[part]
+        cubics = np.empty((len(traces), semblance_kernel.TERMS, time.n + 2), np.float32)
+        semblance_kernel.fit_cubics(gather.data, traces, 1 / peak, semblance_kernel.FILTERS, cubics)
+        _read(cubics, _inverted(positions) if inverse else positions, out[part])
+    return replace(gather, data=out * np.float32(peak))
+
+
+def stack(gather: Gather) -> Array:
+    """The mean of the traces that are not muted at each time."""
+    return gather.data.sum(axis=0) / np.maximum(np.count_nonzero(gather.data, axis=0), 1)

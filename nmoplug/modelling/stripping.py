@@ -1,0 +1,119 @@
+"""Layer stripping: interval ellipses of dipping events, under a known overburden.
+
+The ray of each event is traced into the overburden from the event's own slowness, and its
+wavefront is continued back along it. Under flat homogeneous layers that is the paper's Dix
+equation, with the layers' ellipses recomputed at that slowness.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+
+from nmoplug import algebra
+from nmoplug.arrays import Array, ArrayLike
+from nmoplug.ellipse import Ellipses
+from nmoplug.errors import InputError
+from nmoplug.interpolation import REACH
+from nmoplug.intervals import least_thickness, previous
+from nmoplug.modelling import legs, rays
+from nmoplug.modelling.earth import Earth, Mode, earth_of
+from nmoplug.modelling.model import Model
+from nmoplug.moments import Moments
+from nmoplug.status import Status, inherited, worst
+
+
+def _layers_above(model: Model, earth: Earth, starts: Array, t0: Array) -> tuple[Array, Array]:
+    """How many layers end clearly above each event, and the fault that stops its ray, if any."""
+    count, faults = np.zeros((2, len(t0)), np.int64)
+    for k in range(len(model.layers)):
+        going = np.flatnonzero((count == k) & np.isfinite(starts).all(axis=1) & (t0 > 0))
+        ray = rays.shot_rays(earth, k, starts[going])
+        count[going] += 2 * ray.time < t0[going] - REACH
+        passes = np.isin(ray.faults % legs.CAUSES, (legs.CROSSING, legs.MISSED))
+        faults[going] = np.where(passes, 0, ray.faults)
+    for k in np.unique(count[count > 0]):
+        if not model.parsed[k - 1].flat:
+            raise InputError(
+                f"layer {k}: its bottom is not flat, so the interval under it has no ellipse of "
+                "its own; fit that layer with sfnmoinvert"
+            )
+    return count, faults
+
+
+def _below(earth: Earth, count: Array, starts: Array, w: Array, t0: Array) -> tuple[Array, Array]:
+    """t W⁻¹ of what lies under `count` layers, and the two-way time in those layers."""
+    u, spent = t0[:, None] * algebra.inverse(w), np.zeros_like(t0)
+    for k in np.unique(count[count > 0]):
+        chosen = count == k
+        ray = rays.shot_rays(earth, k - 1, starts[chosen])
+        a, b, c, d = ray.blocks
+        curvature = algebra.unpack(w[chosen]) / (t0[chosen, None, None] / 2)
+        u[chosen] = 2 * algebra.pack((a - b @ curvature) @ rays.invert(d @ curvature - c))
+        spent[chosen] = 2 * ray.time
+    return u, spent
+
+
+def strip(
+    effective: Ellipses,
+    overburden: Model,
+    slopes: ArrayLike | None = None,
+    *,
+    mode: Mode = "p",
+    thin: float | None = None,
+) -> Ellipses:
+    """Interval ellipses of events that may dip: row k is the interval that ends at event k.
+
+    Every layer of `overburden` that ends above an event is stripped from it. The interval starts at
+    the last of those, or at the previous event if that is deeper. The model is taken as exact.
+
+    slopes: dt0/dx and dt0/dy of each event [s/unit], in place of the ellipses' own.
+    """
+    if effective.interval or effective.time is not None:
+        raise InputError(
+            "stripping needs the effective ellipses of events; choose them with times="
+        )
+    if slopes is not None:
+        effective = replace(effective, slopes=np.asarray(slopes, float), slopes_err=np.array(0.0))
+    if np.any(np.isfinite(effective.w[..., 0]) & np.isnan(effective.slopes[..., 0])):
+        raise InputError("the ellipses have no time slopes; give each event's with slopes=")
+    e, earth = effective.in_unit(overburden.unit), earth_of(overburden, mode)
+    w, t0 = e.w.reshape(-1, 3), e.t0.ravel()
+    points = np.repeat(np.column_stack([e.x.ravel(), e.y.ravel()]), e.shape[-1], axis=0)
+    starts = np.column_stack([points, -e.slopes.reshape(-1, 2) / 2])
+    count, faults = _layers_above(overburden, earth, starts, t0)
+    u, spent = _below(earth, count, starts, w, t0)
+
+    def rate(by_w: Array, by_start: Array) -> Array:
+        ahead, behind = (
+            _below(earth, count, starts + s * by_start, w + s * by_w, t0)[0] for s in (1, -1)
+        )
+        return (ahead - behind) / 2e-5
+
+    size = np.abs(w).max(axis=1, keepdims=True)
+    jacobian = np.stack([rate(1e-5 * size * k, 0 * starts) / size for k in np.eye(3)], axis=-1)
+    doubts = np.nan_to_num(e.slopes_err.reshape(-1, 2)) / 2
+    by_slope = np.stack(
+        [rate(0 * w, 1e-5 * np.pad(doubts * k, [(0, 0), (2, 0)])) for k in np.eye(2)], axis=-1
+    )
+    shared = jacobian @ e.shared.reshape(-1, 3, 3)
+    own = algebra.propagate(jacobian, e.covariance.reshape(-1, 3, 3))
+    own += algebra.propagate(by_slope, np.eye(2)) - algebra.propagate(shared, np.eye(3))
+
+    left = (t0 - spent).reshape(e.shape)
+    count = count.reshape(e.shape)
+    # The event above lies in the same unstripped layer, and not at its top.
+    inside = (previous(count, -1) == count) & (previous(left, 0.0) > 0)
+    index = np.arange(t0.size).reshape(e.shape)
+    pairs = np.stack([index, np.where(inside, index - 1, -1)], axis=-1)
+    moments = Moments(u, own, shared).combine(pairs, np.broadcast_to([1.0, -1.0], pairs.shape))
+    thickness = left - np.where(inside, previous(left, 0.0), 0)
+    status = worst(inherited(e.status), rays.status_of(faults).reshape(e.shape))
+    status = worst(status, np.where(inside, previous(status, Status.OK), Status.OK))
+    status = worst(
+        status, np.where(thickness < least_thickness(e.t0, thin), Status.THIN_INTERVAL, 0)
+    )
+    fields = moments.fields(
+        np.where((thickness > 0) & (faults == 0).reshape(e.shape), thickness, np.nan)
+    )
+    stripped = replace(e, status=status, eta=np.array(np.nan), interval=True, **fields)  # type: ignore[arg-type]
+    return replace(stripped.in_unit(effective.unit), unit=effective.unit)

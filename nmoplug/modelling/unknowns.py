@@ -1,0 +1,81 @@
+"""The parameters that a model marks as free, as a vector."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from nmoplug.arrays import Array
+from nmoplug.errors import InputError, suggest
+from nmoplug.modelling.fields import Field
+from nmoplug.modelling.model import FITTED_KEYS, Model, naming
+
+_BOTTOM = ("bottom.depth", "bottom.dip", "bottom.azimuth")
+_GRADIENT = ("gradient.x", "gradient.y", "gradient.z")
+_SHORT = {"depth": "bottom.depth", "dip": "bottom.dip"}
+
+
+@dataclass(frozen=True)
+class Unknown:
+    layer: int
+    name: str  # a key of the layer, bottom.KEY, or gradient.x, y or z
+    start: float
+    scale: float  # how far it could plausibly be from the start
+
+
+def _start(layer: Mapping[str, Any], name: str) -> Any:
+    group, _, key = name.rpartition(".")
+    if group == "gradient":
+        return layer.get("gradient", [0.0] * 3)["xyz".index(key)]
+    if name == "vs" and "vs" not in layer:
+        return layer["vp"] if isinstance(layer["vp"], Field) else layer["vp"] / 2
+    if name in ("vnmo", "eta") and name not in layer:
+        raise InputError(f"{name} is free but has no value; give one to start from")
+    return (layer["bottom"] if group else layer).get(key, 0.0)
+
+
+def unknowns_of(model: Model) -> list[Unknown]:
+    found = []
+    for k, (layer, parsed) in enumerate(zip(model.layers, model.parsed, strict=True)):
+        known = _BOTTOM if "medium" in layer else (*parsed.scalars, *_BOTTOM, *_GRADIENT)
+        with naming(k + 1):
+            names = layer.get("free", [])
+            if not isinstance(names, list | tuple) or not all(isinstance(n, str) for n in names):
+                raise InputError('free must be a list of names, such as free = ["vp", "depth"]')
+            for name in dict.fromkeys(_SHORT.get(name, name) for name in names):
+                if name not in known:
+                    raise InputError(f"{name!r} cannot be free here; {suggest(name, known)}")
+                for pair in ({"vnmo", "delta"}, {"eta", "epsilon"}):
+                    if name in pair and (other := (pair - {name}).pop()) in layer:
+                        raise InputError(
+                            f"{name} is free but the layer is given by {other}; use one"
+                        )
+                if isinstance(start := _start(layer, name), Field):
+                    raise InputError(f"{name} is a grid, and cannot be free; give it a number")
+                relative = name[0] == "v" or name == "bottom.depth"
+                scale = 45.0 if name.endswith(("azimuth", "tilt", "dip")) else 0.2
+                scale = (
+                    0.2 * abs(start) + 1e-9 if relative else 0.5 if "gradient" in name else scale
+                )
+                found.append(Unknown(k, name, float(start), scale))
+    if not found:
+        raise InputError(
+            'nothing is free; mark parameters in a layer, as in free = ["vp", "depth"]'
+        )
+    return found
+
+
+def layers_with(model: Model, unknowns: Sequence[Unknown], values: Array) -> list[dict[str, Any]]:
+    """The model's layers with those values, and without the results of an earlier fit."""
+    layers = [{k: v for k, v in layer.items() if k not in FITTED_KEYS} for layer in model.layers]
+    for unknown, value in zip(unknowns, np.asarray(values).tolist(), strict=True):
+        layer, (group, _, key) = layers[unknown.layer], unknown.name.rpartition(".")
+        if group == "gradient":
+            old = layer.get("gradient", [0.0] * 3)
+            layer["gradient"] = [value if k == key else g for k, g in zip("xyz", old, strict=True)]
+        elif group:
+            layer["bottom"] = {**layer["bottom"], key: value}
+        else:
+            layer[key] = value
+    return layers

@@ -1,0 +1,130 @@
+"""Writing sfazsynth's traces in each of its layouts."""
+
+import sys
+from collections.abc import Iterable, Iterator
+from pathlib import Path
+from zlib import crc32
+
+import numpy as np
+
+from nmoplug.arrays import Array
+from nmoplug.axes import Axis, Grid
+from nmoplug.errors import InputError, log
+from nmoplug.formats import cubes, files, gather_output, segy_output
+from nmoplug.formats.header import Value
+from nmoplug.modelling import synthetic
+from nmoplug.programs.azsynth.layout import Plan
+from nmoplug.programs.azsynth.request import Options
+
+Blocks = Iterable[tuple[slice, Array]]
+
+
+def _time(options: Options, plan: Plan, latest: float) -> Axis:
+    usual = plan.time or Axis(0, 0.0, 0.004)
+    d, o = options.dt or usual.d, usual.o if options.ot is None else options.ot
+    n = options.nt or (usual.n if (o, d) == (usual.o, usual.d) else 0)
+    n = n or int((latest + 6 / options.freq - o) / d) + 2
+    if not 2 <= n <= 1_000_000:
+        raise InputError(
+            f"the reflections, to {latest:.4g} s, call for {n} samples; check ot= and dt="
+        )
+    return Axis(n, o, d, "Time", "s")
+
+
+def _format(options: Options, plan: Plan) -> str:
+    path = files.path_of(sys.stdout)
+    named = {".sgy": "segy", ".segy": "segy", ".rsf": "rsf"}.get(
+        path.suffix.lower() if path else ""
+    )
+    return options.format or named or ("rsf" if plan.binned or options.traveltimes else "segy")
+
+
+def _words(plan: Plan) -> dict[str, Array]:
+    sources, receivers = plan.survey.ends()
+    moved = np.abs(np.diff(sources, axis=0, prepend=np.inf)).max(axis=1)
+    new = moved > 1e-6 * np.abs(plan.survey.offsets).max()
+    index = np.arange(len(sources))
+    words = {"fldr": np.cumsum(new), "tracf": index - np.maximum.accumulate(index * new) + 1}
+    if plan.binned:
+        words["cdp"] = index // (len(index) // plan.grid.size) + 1
+    for name, points in (("s", sources), ("g", receivers), ("cdp", plan.survey.midpoints)):
+        words |= {f"{name}x": points[:, 0], f"{name}y": points[:, 1]}
+    return words | {"offset": np.hypot(*plan.survey.offsets.T)}
+
+
+def _traces(options: Options, plan: Plan, first: Axis, blocks: Blocks, form: str) -> None:
+    """SEG-Y, or RSF with a file of headers."""
+    words = _words(plan)
+    farthest = max(float(np.abs(words[key]).max()) for key in ("sx", "sy", "gx", "gy"))
+    if form == "segy":
+        lines = [
+            "Synthetic data, ray-traced by sfazsynth",
+            f"Model: {Path(options.model or '').name}",
+        ]
+        with segy_output.create(None, first, plan.unit, farthest, lines) as write:
+            for part, data in blocks:
+                write(data, {name: values[part] for name, values in words.items()})
+        return
+    count, checksum = len(words["sx"]), crc32(plan.survey.midpoints, crc32(plan.survey.offsets))
+    head = Path(options.head or gather_output.usual_name("head", checksum))
+    parts = ({k: v[i : i + 50_000] for k, v in words.items()} for i in range(0, count, 50_000))
+    time = Axis(2, 0.0, 0.004) if options.traveltimes else first
+    segy_output.write_keys(head, time, plan.unit, farthest, count, parts)
+    log.info(f"the traces' headers are in {head}" * (options.head is None))
+    axes, unit = [first, Axis(count, 1, 1, "Trace")], segy_output.segy_unit(plan.unit)
+    with cubes.create(None, axes, Grid(), unit, {"head": str(head.absolute())}) as writer:
+        for _, data in blocks:
+            writer.write(data)
+
+
+def _gathers(blocks: Blocks, fold: int) -> Iterator[Array]:
+    held: list[Array] = []
+    for _, data in blocks:
+        rows = np.concatenate([*held, data])
+        whole = len(rows) - len(rows) % fold
+        yield from rows[:whole].reshape(-1, fold, rows.shape[1])
+        held = [rows[whole:]]
+
+
+def write(options: Options, plan: Plan, times: Array) -> None:
+    form = _format(options, plan)
+    blocks: Blocks
+    if options.traveltimes:
+        if form == "segy":
+            raise InputError("traveltimes=y writes RSF; name the output .rsf")
+        first, blocks = cubes.event_axis(times.shape[1]), [(slice(None), np.nan_to_num(times))]
+    else:
+        recipe = synthetic.Recipe(
+            frequency=options.freq,
+            amplitudes=options.amplitudes,
+            reversal=options.reversal,
+            noise=options.noise,
+            white=options.white,
+            statics=options.statics,
+            seed=options.seed,
+        )
+        first = _time(options, plan, float(np.nanmax(times)))
+        recipe.check(first, times.shape[1])
+        blocks = synthetic.traces(plan.survey, times, first, recipe)
+    keys: dict[str, Value] = {"half": False, "title": "Synthetic"}
+    if form == "segy" or not plan.binned:
+        _traces(options, plan, first, blocks, form)
+    elif plan.axes:
+        with cubes.create(None, [first, *plan.axes], plan.grid, plan.unit, keys) as writer:
+            for _, data in blocks:
+                writer.write(data)
+    else:
+        shape = (plan.grid.size, options.fold, 2)
+        shifts = plan.survey.midpoints.reshape(shape) - plan.grid.points()[:, None]
+        pairs = list(zip(plan.survey.offsets.reshape(shape), shifts, strict=True))
+        with gather_output.create(
+            lambda: pairs,
+            first,
+            plan.grid,
+            plan.unit,
+            offset=options.offset,
+            midpoint=options.midpoint,
+            keys=keys,
+        ) as put:
+            for gather in _gathers(blocks, options.fold):
+                put(gather)
