@@ -1,8 +1,8 @@
 """Automatic velocity picks on semblance panels.
 
 Dynamic programming finds the path through each panel that gathers the most semblance for the
-least change of velocity. Each pick then climbs to its ridge, and the picks are smoothed with the
-semblance as their weight. Sectors are picked apart, so that their scatter measures their error.
+least change of velocity. Picks that stand above the noise climb to their ridge, and are smoothed
+and joined. Sectors are picked apart, so that their scatter measures their error.
 """
 
 from dataclasses import dataclass
@@ -15,8 +15,8 @@ from nmoplug.arrays import Array
 from nmoplug.axes import Axis
 from nmoplug.errors import InputError
 
-_RISE, _FALL = 0.004, 0.02  # seconds of the best semblance that an e-fold of velocity must earn
-_CLIMB = 3  # scan steps that a pick may move to its ridge
+_RISE, _FALL = 0.1, 0.4  # gain times seconds that an e-fold change of velocity must earn
+_NOISE, _EVENT = 5.0, 10.0  # contrasts: one that noise often reaches, and one that it seldom does
 
 
 @dataclass(frozen=True)
@@ -51,15 +51,26 @@ def _best_path(gains: Array, rises: Array, falls: Array) -> Array:
 
 
 def _contrast(panel: Array, time: Axis) -> Array:
-    """Semblance above its surroundings: where few traces are live, noise alone makes it high."""
+    """-(fold - 1) ln(1 - semblance), which is about 1 for noise at any fold.
+
+    The cube does not hold the live fold. But noise has a mean semblance of one over it, and it
+    only grows with velocity: so it follows from the lowest mean at this or any lower velocity.
+    """
     size = (2 * (len(panel) // 12) + 1, 2 * round(0.2 / time.d) + 1)
-    return panel - np.minimum(1.5 * ndimage.uniform_filter(panel, size), 0.9 * panel)
+    total, live = (ndimage.uniform_filter(a, size) for a in (panel, np.float32(panel > 0)))
+    level = np.where(live > 0.02, total / np.maximum(live, 0.02), np.inf)
+    level = np.minimum.accumulate(level, axis=0)
+    # At the edge of the mute, or of the record, only a few traces are left.
+    margin = (3, 2 * round(0.012 / time.d) + 1)
+    brink = ndimage.maximum_filter(panel == 0, margin, mode=("nearest", "constant"), cval=1)
+    fold = np.where(brink, 1.01, np.clip(1 / (level + 1e-3), 3, None))
+    return -(fold - 1) * np.log1p(-np.minimum(panel, 0.999))
 
 
 def _ridge(panel: Array, path: Array) -> tuple[Array, Array, Array]:
     """The nearest peak at each time: its place between scan steps, its index, and if it is one."""
     times, last = np.arange(panel.shape[1]), len(panel) - 1
-    for _ in range(_CLIMB):
+    for _ in range(3 + last // 10):
         low, here, high = (panel[np.clip(path + k, 0, last), times] for k in (-1, 0, 1))
         path = path + np.where(np.maximum(low, high) > here, np.where(high > low, 1, -1), 0)
     low, here, high = (panel[np.clip(path + k, 0, last), times] for k in (-1, 0, 1))
@@ -71,17 +82,12 @@ def _ridge(panel: Array, path: Array) -> tuple[Array, Array, Array]:
 
 
 def _smoothed(values: Array, weights: Array, width: float) -> Array:
-    """A weighted running mean that widens where the weights are small."""
-    top, bottom = weights * values, weights
-    sums, share = np.zeros((2, len(values))), 1.0
-    for scale in (1, 4, 16):
-        for total, terms in zip(sums, (top, bottom), strict=True):
-            total += share * ndimage.gaussian_filter1d(terms, scale * width + 1e-3, mode="constant")
-        share *= 1e-2
-    faint = 1e-9 * weights.max()
-    held = weights > 0.01 * weights.max()
-    between = np.interp(np.arange(len(values)), np.flatnonzero(held), values[held])
-    return (sums[0] + faint * between) / (sums[1] + faint)
+    """A weighted running mean where there are weights, and straight lines between."""
+    held = np.flatnonzero(weights)
+    top, bottom = (
+        ndimage.gaussian_filter1d(a, width + 1e-3)[held] for a in (weights * values, weights)
+    )
+    return np.interp(np.arange(len(values)), held, top / bottom)
 
 
 def pick_velocities(
@@ -91,7 +97,7 @@ def pick_velocities(
     guide: Array | None = None,
     *,
     tolerance: float = 15.0,
-    smooth: float = 0.012,
+    smooth: float = 0.02,
 ) -> Picks:
     """Smooth picks on `semblance` shaped (sectors, velocities, times).
 
@@ -102,25 +108,37 @@ def pick_velocities(
     speeds = velocity.values
     if velocity.n < 3 or not (speeds > 0).all():
         raise InputError("picking needs a scan of three or more positive velocities; scan again")
-    steps = np.abs(np.diff(np.log(speeds)))
-    rises, falls = (_RISE, _FALL) if velocity.d > 0 else (_FALL, _RISE)
+    if velocity.d < 0:
+        semblance, velocity = semblance[:, ::-1], Axis(velocity.n, velocity.last, -velocity.d)
+        speeds = velocity.values
+    steps = np.diff(np.log(speeds))
     shape, times = (len(semblance), time.n), np.arange(time.n)
     picks = Picks(np.full(shape, np.nan), np.zeros(shape), np.zeros(shape, bool))
     for k, given in enumerate(semblance):
         panel = np.nan_to_num(np.asarray(given, np.float32), posinf=0).clip(0)
         if not (top := panel.max()):
             continue
-        contrast = _contrast(panel / top, time)
+        contrast = _contrast(panel / max(top, 1), time)
+        gains = np.maximum(contrast - _NOISE, 0) / 4 + 0.002 * contrast.clip(0, 5)
         if guide is not None:
             away = np.log(speeds[:, None] / np.broadcast_to(guide, shape)[k]) / (tolerance / 100)
-            contrast = (contrast + 0.02) * np.exp(-np.minimum(np.nan_to_num(away) ** 4, 40))
-        gains = (contrast / contrast.max()) ** 2
-        path = _best_path(np.ascontiguousarray(gains.T * time.d), rises * steps, falls * steps)
+            near = np.exp(-np.minimum(np.nan_to_num(away) ** 4, 40))
+            gains, panel = (gains + 1) * near, panel * (near > 0.1)
+        path = _best_path(
+            np.ascontiguousarray(gains.T * time.d, float), _RISE * steps, _FALL * steps
+        )
         place, index, peak = _ridge(panel, path)
-        weights = (gains[index, times].astype(float) * np.where(peak, 1, 0.1)) ** 2 + 1e-30
+        found = contrast[index, times] * np.where(peak, 1.0, 0.5)
+        plain = (found > _NOISE) & (panel[index, times] > 0.75 * max(top, 1))
+        strong = plain | (found >= min(_EVENT, 0.7 * found.max()))
+        if guide is not None:  # far from any event, the guide itself is the pick
+            lone = ~ndimage.maximum_filter1d(strong, 2 * round(0.15 / time.d) + 1)
+            guided = (np.broadcast_to(guide, shape)[k] - velocity.o) / velocity.d
+            place = np.where(lone := lone & np.isfinite(guided), guided, place)
+            found = np.where(lone, found.max(), found)
+        weights = (found**4 + 1e-30) * (strong if guide is None else strong | lone)
         place = _smoothed(place, weights, min(smooth / time.d, time.n))
         picks.velocities[k] = velocity.o + velocity.d * place
         picks.weights[k] = panel[np.rint(place).astype(int).clip(0, velocity.n - 1), times]
-        strong = (picks.weights[k] > 0.3 * top) & (gains[index, times] > 0.05)
         picks.on_edge[k] = strong & ((place < 0.5) | (place > velocity.n - 1.5))
     return picks

@@ -25,7 +25,7 @@ class Options(UnitOptions):
         None, "guide function: T1,V1,T2,V2,..., or an RSF file of velocities or ellipses"
     )
     tolerance: float = option(15.0, "how far picks may lie from the guide [%]", least=0.1)
-    smooth: float = option(0.012, "half-width of the smoothing [s]", least=0)
+    smooth: float = option(0.02, "half-width of the smoothing [s]", least=0)
     weight: str | None = option(None, "write the semblance at the picks here", file="out")
 
 

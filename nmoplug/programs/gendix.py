@@ -77,7 +77,8 @@ def _ellipses(cube: Cube, midpoints: int | None = None) -> Iterator[Ellipses]:
         raise InputError("an ellipse needs three azimuths; for fewer, use conventional=y")
     start = 0
     for block in cube.blocks(midpoints):
-        x, y = np.transpose([cube.grid.place(k) for k in range(start, start := start + len(block))])
+        x, y = np.transpose([cube.grid.place(k) for k in start + np.arange(len(block))])
+        start += len(block)
         fields = fit_harmonics(cube.harmonics, np.swapaxes(block, 1, 2))
         yield Ellipses(
             t0=cube.t0, x=x, y=y, time=cube.time, unit=cube.unit, interval=cube.interval, **fields

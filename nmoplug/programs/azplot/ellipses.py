@@ -39,7 +39,7 @@ def draw(reader: rsf.Reader, options: Options) -> Figure:
             return _all_midpoints(plot, named, options)
         more = "times events centre velocity" if plot == "ellipse" else "tmin tmax"
         options.only(plot, f"x y beside labels {more}")
-        point = first.grid.points()[options.midpoint(first.grid)]
+        point = first.grid.points()[options.chosen(first.grid)]
         here = {name: _at(cube, point, first.unit) for name, cube in named.items()}
     return _polar(here, point, options) if plot == "ellipse" else _profiles(here, options)
 

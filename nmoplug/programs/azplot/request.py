@@ -76,7 +76,7 @@ class Options(GatherOptions):
         known = _ALWAYS | set(used.split()) | {f.name for f in fields(GatherOptions) if gathers}
         refuse_unused(self, (f.name for f in fields(self) if f.name not in known), f"type={plot}")
 
-    def midpoint(self, grid: Grid, held: Array | None = None) -> int:
+    def chosen(self, grid: Grid, held: Array | None = None) -> int:
         """The index in file order of the midpoint to draw; by default one that is `held`."""
         points = grid.points()
         given = np.array([self.x, self.y], dtype=float)

@@ -24,7 +24,7 @@ def draw_semblance(reader: rsf.Reader, options: Options) -> Figure:
     if options.azimuths is not None:
         sectors = [algebra.nearest_azimuth(cube.azimuth.values, a) for a in options.azimuths]
     request.check_panels(len(sectors), "choose with azimuths=")
-    index = options.midpoint(cube.grid)
+    index = options.chosen(cube.grid)
     panels = request.item(cube, index, cube.header)[sectors, :, samples]
     azimuths = cube.azimuth.values[sectors] % 180
     across = replace(cube.velocity, label="NMO velocity", unit=style.speed(cube.unit))
@@ -50,7 +50,7 @@ def draw_velocities(reader: rsf.Reader, options: Options) -> Figure:
         "these velocities", *["velocity"] * bool(own and not options.times), "ellipse"
     )
     options.only(plot, "x y " + ("tmin tmax" if plot == "velocity" else "times centre"))
-    picks = source.picks(*source.grid.place(options.midpoint(source.grid)))
+    picks = source.picks(*source.grid.place(options.chosen(source.grid)))
     name = "Interval" if source.cube.interval else "Effective"
     if plot == "ellipse" or own is None:
         times = (

@@ -24,7 +24,7 @@ def _coverage(gathers: Gathers, options: Options) -> Figure:
     options.only("coverage", "x y", gathers=True)
     offsets = (gathers.request(k).offsets for k in range(len(gathers)))
     fold, gap = np.array([(len(o := h[h.any(axis=1)]), binning.azimuth_gap(o)) for h in offsets]).T
-    index = options.midpoint(gathers.grid, fold > 0)
+    index = options.chosen(gathers.grid, fold > 0)
     maps = {"Fold": fold, "Widest gap in azimuth (°)": gap} if len(gathers) > 1 else {}
     maps = {label: np.where(fold > 0, values, np.nan) for label, values in maps.items()}
     return figures.coverage_figure(gathers[index], maps, gathers.grid)
@@ -46,13 +46,14 @@ def draw_gathers(opened: list[rsf.Reader | SegyFile], options: Options) -> Figur
         return _coverage(gathers, options)
     options.only("gather", "x y tmin tmax azimuths na sort velocity pclip agc", gathers=True)
     held = np.array([len(gathers.request(k).numbers) > 0 for k in range(len(gathers))])
-    gather = gathers[options.midpoint(gathers.grid, held)]
+    gather = gathers[options.chosen(gathers.grid, held)]
     gather = prepare.gain(gather, options.agc) if options.agc else prepare.balance(gather)
     named = _corrected(gather, moveouts) if moveouts else {"": gather}
     if options.azimuths is not None:
+        half = 90 / options.na
         named = {
-            f"{name} azimuth {azimuth:g}° ± {90 / options.na:.3g}°".strip().capitalize(): each.select(
-                np.abs(algebra.azimuth_difference(each.azimuths, azimuth)) <= 90 / options.na
+            f"{name}: " * bool(name) + f"{azimuth:g}° ± {half:.3g}°": each.select(
+                np.abs(algebra.azimuth_difference(each.azimuths, azimuth)) <= half
             )
             for azimuth in options.azimuths
             for name, each in named.items()
@@ -69,7 +70,7 @@ def _section(reader: rsf.Reader, options: Options) -> tuple[Array, Axis, Axis]:
     grid = cubes.grid_of(reader.header, 1)
     samples, time = options.window(cubes.time_axis(reader.header))
     across = next((axis for axis in grid.axes if axis.n > 1), Axis(1))
-    row = options.midpoint(grid) // across.n if grid.size > across.n else 0
+    row = options.chosen(grid) // across.n if grid.size > across.n else 0
     rows = (reader.read(across.n, reader.axes[0].n) for _ in range(grid.size // across.n))
     return request.item(rows, row, reader.header)[:, samples], time, across
 
@@ -96,4 +97,4 @@ def draw_fold(reader: rsf.Reader, options: Options) -> Figure:
     if values.size % grid.size:
         raise InputError(f"{reader.name} is not sfazbin's coverage; write it again")
     counts = values.reshape(grid.size, -1)
-    return figures.sectors_figure(counts[options.midpoint(grid, counts.any(axis=1))])
+    return figures.sectors_figure(counts[options.chosen(grid, counts.any(axis=1))])
