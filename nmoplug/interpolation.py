@@ -138,5 +138,10 @@ def resample(effective: Ellipses, times: ArrayLike | Axis) -> Ellipses:
     if axis is not None:
         gap = found.take("t0", found.nearest) - found.times
         measured = (-axis.d / 2 < gap) & (gap <= axis.d / 2)
-    changes = fields | found.details() | {"status": found.status, "measured": measured}
+    changes: dict[str, Any] = {
+        **fields,
+        **found.details(),
+        "status": found.status,
+        "measured": measured,
+    }
     return replace(effective, time=axis, **changes)

@@ -5,7 +5,7 @@ routine carries the errors through all three.
 """
 
 from dataclasses import dataclass
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 
@@ -30,7 +30,7 @@ class Moments:
         u = times[..., None] * algebra.inverse(ellipses.w)
         return cls(u, algebra.propagate(jacobian, own), jacobian @ ellipses.shared)
 
-    def fields(self, times: Array) -> dict[str, Array]:
+    def fields(self, times: Array) -> dict[str, Any]:
         """The w, covariance and shared of the ellipses whose `times` W⁻¹ this is."""
         jacobian = times[..., None, None] * algebra.inverse_jacobian(self.u)
         shared = jacobian @ self.shared

@@ -75,7 +75,7 @@ def _fit(design: Array, y: Array, given: Array, absolute: bool) -> dict[str, Any
     status = np.where(
         resolved & (3 * keep.sum(axis=1) < 2 * live.sum(axis=1)), Status.POOR_FIT, status
     )
-    any_pick = live.any(axis=1)
+    any_pick = live.sum(axis=1) > 0
     return {
         "w": np.where(any_pick[:, None], coefficients @ algebra.FROM_HARMONICS.T, np.nan),
         "covariance": algebra.propagate(

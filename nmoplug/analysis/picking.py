@@ -44,7 +44,7 @@ def _best_path(gains: Array, rises: Array, falls: Array) -> Array:
                 total[k], source[i, k] = total[k + 1] - falls[k], source[i, k + 1]
         for k in range(nv):
             total[k] += gains[i, k]
-    path, k = np.empty(nt, np.int64), total.argmax()
+    path, k = np.empty(nt, np.int64), int(total.argmax())
     for i in range(nt - 1, -1, -1):
         path[i], k = k, source[i, k]
     return path

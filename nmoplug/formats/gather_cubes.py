@@ -106,7 +106,7 @@ def regular(
     fold = math.prod(axis.n for axis in axes)
     source = _traces(reader, fold, once)
     if layout == "polar":
-        offsets = algebra.polar_offsets(axes[0].values, cubes.in_degrees(axes[1]).values)
+        offsets = algebra.polar_offsets(axes[0].values, cubes.in_degrees(axes[-1]).values)
     else:
         offsets = Grid(axes).points()
     scale, unit = _scale(header, half), cubes.unit_of(header, unit)

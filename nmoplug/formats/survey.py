@@ -167,7 +167,8 @@ def superbins(survey: Survey, how: Binning, like: tuple[Grid, str] | None = None
     else:
         grid = _grid(survey, how)
     bins = None if grid is None else binning.Superbins(grid, geometry.midpoints, how.radius)
-    nodes = grid or Grid.point(*geometry.midpoints.mean(axis=0), survey.unit)
+    x, y = geometry.midpoints.mean(axis=0)
+    nodes = grid or Grid.point(x, y, survey.unit)
 
     def request(index: int) -> Request:
         mine = slice(None) if bins is None else bins.members(index)

@@ -116,7 +116,7 @@ class Joined:
         data = np.zeros((len(numbers), max(file.samples for file in self.files)), np.float32)
         firsts = np.cumsum([0, *(file.count for file in self.files)])
         bounds = np.searchsorted(numbers, firsts)
-        for k in np.flatnonzero(np.diff(bounds)):
+        for k in np.flatnonzero(np.diff(bounds)).tolist():
             part, file = slice(bounds[k], bounds[k + 1]), self.files[k]
             data[part, : file.samples] = file.read(numbers[part] - firsts[k])
         return data
@@ -134,13 +134,13 @@ class Cached:
         self._next = 0
 
     def read(self, numbers: Array) -> Array:
-        slots = self._slot[numbers]
+        slots: Array = self._slot[numbers]
         data, missing = self._slab[slots], self._owner[slots] != numbers
         if missing.any():
             fresh = self.source.read(numbers[missing])
             data[missing] = fresh
             kept = numbers[missing][: self.capacity]
-            slots = (self._next + np.arange(len(kept))) % self.capacity
+            slots = (self._next + np.arange(len(kept), dtype=np.int32)) % self.capacity
             self._slab[slots], self._owner[slots] = fresh[: len(kept)], kept
             self._slot[kept] = slots
             self._next = (self._next + len(kept)) % self.capacity

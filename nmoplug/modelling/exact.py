@@ -1,6 +1,6 @@
 """The exact NMO ellipses of a model, by the cheapest method that applies."""
 
-from typing import Literal, get_args
+from typing import Any, Literal, get_args
 
 import numpy as np
 
@@ -87,7 +87,7 @@ def model_ellipses(
             raise InputError(message)
         log.warning(f"{message} (the first of {np.count_nonzero(faults)} rays that are flagged)")
     status = rays.status_of(faults).reshape(table.shape[:-1])
-    where = {"x": east, "y": north, "grid": grid, "unit": model.unit}
+    where: dict[str, Any] = {"x": east, "y": north, "grid": grid, "unit": model.unit}
     return Ellipses(table[..., :3], table[..., 3], status, slopes=table[..., 4:] + 0.0, **where)
 
 

@@ -89,7 +89,7 @@ class _Problem:
         self.upper = np.where(negative, -self.start / self.scale, np.inf)
 
     def at(self, x: Array, depth: int | None = None) -> Model:
-        layers = layers_with(self.model, self.unknowns, self.start + self.scale * x)
+        layers = layers_with(self.model.layers, self.unknowns, self.start + self.scale * x)
         return Model(layers[:depth], self.model.unit)
 
     def misfit(self, x: Array, events: Sequence[_Event], strict: bool = False) -> Array:
@@ -181,11 +181,11 @@ def _derived(problem: _Problem, k: int, x: Array, covariance: Array) -> dict[str
 
     def of(y: Array) -> Array:
         values = problem.start + problem.scale * y
-        return _nmo_parameters(layers_with(problem.model, problem.unknowns, values)[k])
+        return _nmo_parameters(layers_with(problem.model.layers, problem.unknowns, values)[k])
 
     values = of(x)
     errors = np.sqrt(np.diag(algebra.propagate(_jacobian(of, x, values), covariance)))
-    found = {}
+    found: dict[str, float] = {}
     for name, value, error, most in zip(
         ("vnmo", "eta"), values, errors, (0.1 * values[0], 0.1), strict=True
     ):
@@ -264,7 +264,9 @@ def invert(
         )
     covariance = problem.covariance(x, np.ones(len(x), bool)) * excess
     errors = np.sqrt(np.diag(covariance)) * problem.scale
-    layers = layers_with(model, unknowns, _tidy(unknowns, problem.start + problem.scale * x, model))
+    layers = layers_with(
+        model.layers, unknowns, _tidy(unknowns, problem.start + problem.scale * x, model)
+    )
     for k, layer in enumerate(layers):
         own = [(i, u.name) for i, u in enumerate(unknowns) if u.layer == k]
         results = {

@@ -115,5 +115,5 @@ def strip(
     fields = moments.fields(
         np.where((thickness > 0) & (faults == 0).reshape(e.shape), thickness, np.nan)
     )
-    stripped = replace(e, status=status, eta=np.array(np.nan), interval=True, **fields)  # type: ignore[arg-type]
+    stripped = replace(e, status=status, eta=np.array(np.nan), interval=True, **fields)
     return replace(stripped.in_unit(effective.unit), unit=effective.unit)

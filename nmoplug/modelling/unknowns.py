@@ -24,7 +24,7 @@ class Unknown:
     scale: float  # how far it could plausibly be from the start
 
 
-def _start(layer: Mapping[str, Any], name: str) -> Any:
+def value_of(layer: Mapping[str, Any], name: str) -> Any:
     group, _, key = name.rpartition(".")
     if group == "gradient":
         return layer.get("gradient", [0.0] * 3)["xyz".index(key)]
@@ -43,7 +43,7 @@ def unknowns_of(model: Model) -> list[Unknown]:
             names = layer.get("free", [])
             if not isinstance(names, list | tuple) or not all(isinstance(n, str) for n in names):
                 raise InputError('free must be a list of names, such as free = ["vp", "depth"]')
-            for name in dict.fromkeys(_SHORT.get(name, name) for name in names):
+            for name in dict.fromkeys(str(_SHORT.get(name, name)) for name in names):
                 if name not in known:
                     raise InputError(f"{name!r} cannot be free here; {suggest(name, known)}")
                 for pair in ({"vnmo", "delta"}, {"eta", "epsilon"}):
@@ -51,7 +51,7 @@ def unknowns_of(model: Model) -> list[Unknown]:
                         raise InputError(
                             f"{name} is free but the layer is given by {other}; use one"
                         )
-                if isinstance(start := _start(layer, name), Field):
+                if isinstance(start := value_of(layer, name), Field):
                     raise InputError(f"{name} is a grid, and cannot be free; give it a number")
                 relative = name[0] == "v" or name == "bottom.depth"
                 scale = 45.0 if name.endswith(("azimuth", "tilt", "dip")) else 0.2
@@ -66,9 +66,11 @@ def unknowns_of(model: Model) -> list[Unknown]:
     return found
 
 
-def layers_with(model: Model, unknowns: Sequence[Unknown], values: Array) -> list[dict[str, Any]]:
-    """The model's layers with those values, and without the results of an earlier fit."""
-    layers = [{k: v for k, v in layer.items() if k not in FITTED_KEYS} for layer in model.layers]
+def layers_with(
+    given: Sequence[Mapping[str, Any]], unknowns: Sequence[Unknown], values: Array
+) -> list[dict[str, Any]]:
+    """The layers with those values, and without the results of an earlier fit."""
+    layers = [{k: v for k, v in layer.items() if k not in FITTED_KEYS} for layer in given]
     for unknown, value in zip(unknowns, np.asarray(values).tolist(), strict=True):
         layer, (group, _, key) = layers[unknown.layer], unknown.name.rpartition(".")
         if group == "gradient":

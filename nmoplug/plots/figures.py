@@ -153,6 +153,22 @@ def ellipse_figure(
     return figure
 
 
+def overlaid_figure(named: Mapping[str, Ellipses], centre: float | None = None) -> Figure:
+    """The ellipses of one midpoint from several sources, in one polar plot."""
+    curves = [
+        (name, e, k) for name, e in named.items() for k in np.flatnonzero(e.measured).tolist()
+    ]
+    figure, (ax,) = compasses([""], 4.5 + 0.17 * len(curves))
+    speeds = [(e.vslow[k], e.vfast[k]) for _, e, k in curves]
+    polar.velocity_scale(ax, speeds, curves[0][1].unit if curves else "", centre)
+    for count, (name, e, k) in enumerate(curves):
+        label = style.literal(f"{name}, {polar.describe(e, k)}")
+        look = {"color": style.colour(count), "ls": ("-", "--", "-.")[count % 3]}
+        polar.draw_ellipse(ax, e, k, label=label, **look)
+    polar.legend_below(ax)
+    return figure
+
+
 def dots_figure(
     title: str, azimuths: Array, named: Mapping[str, Array], unit: str, centre: float | None = None
 ) -> Figure:

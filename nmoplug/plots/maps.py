@@ -32,7 +32,8 @@ def time_slice(ellipses: Ellipses, times: ArrayLike) -> Ellipses:
         gap = np.where(t0 >= wanted - 1e-6, gap, gap + 1e6)
     index = (*np.indices(gap.shape[:-1])[:-1], gap.argmin(axis=-1))
     arrays: dict[str, Any] = {name: getattr(ellipses, name)[index] for name in PER_EVENT}
-    return replace(ellipses, time=None, **arrays | {"measured": True})
+    arrays["measured"] = True
+    return replace(ellipses, time=None, **arrays)
 
 
 def _cells(grid: Grid) -> tuple[Axis, Axis]:

@@ -92,7 +92,7 @@ def run(options: Options) -> None:
                 panels,
                 cube.time,
                 cube.velocity,
-                guide and guide.at(index),
+                guide.at(index) if guide else None,
                 tolerance=options.tolerance,
                 smooth=options.smooth,
             )

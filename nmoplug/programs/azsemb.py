@@ -6,7 +6,7 @@ every 180 / na degrees clockwise; those of a polar cube are its own azimuths. Ra
 balance=y or agc=, or a few loud traces decide the result.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -32,6 +32,9 @@ class Options(GatherOptions):
     na: int | None = option(
         None, "number of sectors; by default 9, or a polar cube's azimuths", least=1, most=360
     )
+    a0: float | None = option(
+        None, "centre of the first sector; by default north", least=0, most=180
+    )
     nb: int = option(2, "half-length of the time window [samples]", least=0)
     balance: bool | None = option(
         None, "scale each trace to the same rms; by default only traces that are binned on the fly"
@@ -56,6 +59,9 @@ def _velocities(options: Options, gathers: Gathers) -> Axis:
 
 
 def _sectors(options: Options, gathers: Gathers) -> Axis:
+    if options.a0 is not None:
+        sectors = cubes.azimuth_axis(options.na or 9)
+        return replace(sectors, o=options.a0 % sectors.d)
     own = gathers.trace_axes[-1] if len(gathers.trace_axes) == 2 else None
     if own and (cubes.is_azimuth(own) or options.axes == "polar") and options.na in (None, own.n):
         own = cubes.in_degrees(own)

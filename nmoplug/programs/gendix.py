@@ -77,7 +77,7 @@ def _ellipses(cube: Cube, midpoints: int | None = None) -> Iterator[Ellipses]:
         raise InputError("an ellipse needs three azimuths; for fewer, use conventional=y")
     start = 0
     for block in cube.blocks(midpoints):
-        x, y = np.transpose([cube.grid.place(k) for k in start + np.arange(len(block))])
+        x, y = np.transpose([cube.grid.place(k) for k in range(start, start + len(block))])
         start += len(block)
         fields = fit_harmonics(cube.harmonics, np.swapaxes(block, 1, 2))
         yield Ellipses(
@@ -153,7 +153,7 @@ def _conventional(
     failed = 0
     for where, speeds in parts:
         result = conventional_dix(speeds, where.t0[:, None], inverse=options.inv)
-        failed += np.count_nonzero(np.isnan(result) & np.isfinite(speeds))
+        failed += int(np.sum(np.isnan(result) & np.isfinite(speeds)))
         yield where, np.swapaxes(result, 1, 2)
     log.info(f"{failed} velocities have no real value, and are written as 0" * bool(failed))
 

@@ -97,7 +97,7 @@ class _Task:
     """One tile's work, in a form that Dask does not look into."""
 
     def __init__(self, *arguments: Any) -> None:
-        self.arguments = (*arguments, __version__)
+        self.arguments: Any = (*arguments, __version__)
 
     def __call__(self) -> list[Result]:
         return _tile(*self.arguments)

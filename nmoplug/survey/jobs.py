@@ -11,8 +11,6 @@ from pathlib import Path
 from typing import Any
 from zlib import crc32
 
-import numpy as np
-
 from nmoplug import __version__
 from nmoplug.arrays import Array
 from nmoplug.errors import log
@@ -57,7 +55,7 @@ def _resume(
     geometry = crc32(repr((gathers.grid, gathers.time, gathers.unit)).encode())
     for request in map(gathers.request, range(len(gathers))):
         for array in vars(request).values():
-            geometry = geometry if array is None else crc32(np.ascontiguousarray(array), geometry)
+            geometry = geometry if array is None else crc32(array.tobytes(), geometry)
     states = [file.path.stat() for file in files_of(gathers.loader.source)]
     stamp = " ".join(f"{s.st_ino}:{s.st_size}:{s.st_ctime_ns}" for s in states)
     identity = {"release": __version__, **identity, "data": geometry}

@@ -47,7 +47,7 @@ def _stack(traces: Traces, event: Array, count: int, starts: Array) -> None:
             second += terms[M, j] * terms[M, j]
     power = total(level * level * taper) / count
     if traces.avo:
-        spread = max(second / count - (first / count) ** 2, 1e-12)
+        spread = np.maximum(second / count - (first / count) ** 2, 1e-12)
         trend = (trend - level * (first / count)) * spread**-0.5
         cross = total(level * trend * taper) / count
         power = strongest(power, total(trend * trend * taper) / count, cross)[0]

@@ -37,7 +37,11 @@ def draw(reader: rsf.Reader, options: Options) -> Figure:
         if plot in ("map", "rose"):
             options.only(plot, "times events beside labels" + " top" * (plot == "map"))
             return _all_midpoints(plot, named, options)
-        more = "times events centre velocity" if plot == "ellipse" else "tmin tmax"
+        more = (
+            f"times events centre {'overlay' if options.overlay else 'velocity'}"
+            if plot == "ellipse"
+            else "tmin tmax"
+        )
         options.only(plot, f"x y beside labels {more}")
         point = first.grid.points()[options.chosen(first.grid)]
         here = {name: _at(cube, point, first.unit) for name, cube in named.items()}
@@ -85,10 +89,12 @@ def _chosen(ellipses: Ellipses, options: Options) -> Ellipses:
 
 def _polar(named: dict[str, Ellipses], point: Array, options: Options) -> Figure:
     named = {name: _chosen(ellipses, options) for name, ellipses in named.items()}
-    request.check_curves(max(np.count_nonzero(ellipses.measured) for ellipses in named.values()))
+    request.check_curves(max(int(ellipses.measured.sum()) for ellipses in named.values()))
     first = next(iter(named.values()))
     if options.centre is not None and options.centre >= np.nanmax(first.vfast, initial=0) > 0:
         raise InputError(f"centre={options.centre:g} is above every velocity; give a lower one")
+    if options.overlay:
+        return figures.overlaid_figure(named, options.centre)
     if options.velocity is None:
         return figures.ellipse_figure(named, options.centre)
     if not (source := read_moveouts(options.velocity, first.unit)).sectors:

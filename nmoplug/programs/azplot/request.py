@@ -50,6 +50,7 @@ class Options(GatherOptions):
     beside: tuple[str, ...] | None = option(
         None, "further ellipse cubes or stacks, drawn beside the input"
     )
+    overlay: bool = option(False, "draw the ellipses of beside= in the same polar plot")
     labels: tuple[str, ...] | None = option(None, "names of the input and of each beside= file")
     title: str | None = option(None, "title of the figure")
     pclip: float = option(99.0, "percentile of amplitudes that is black", above=0, most=100)

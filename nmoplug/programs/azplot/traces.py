@@ -41,7 +41,9 @@ def _corrected(gather: Gather, moveouts: Moveouts) -> dict[str, Gather]:
 
 def draw_gathers(opened: list[rsf.Reader | SegyFile], options: Options) -> Figure:
     moveouts = None if options.velocity is None else read_moveouts(options.velocity, "")
-    gathers = options.open(opened, once=False, like=moveouts and (moveouts.grid, moveouts.unit))
+    gathers = options.open(
+        opened, once=False, like=(moveouts.grid, moveouts.unit) if moveouts else None
+    )
     if options.plot("gathers", "gather", "coverage") == "coverage":
         return _coverage(gathers, options)
     options.only("gather", "x y tmin tmax azimuths na sort velocity pclip agc", gathers=True)
@@ -97,4 +99,4 @@ def draw_fold(reader: rsf.Reader, options: Options) -> Figure:
     if values.size % grid.size:
         raise InputError(f"{reader.name} is not sfazbin's coverage; write it again")
     counts = values.reshape(grid.size, -1)
-    return figures.sectors_figure(counts[options.chosen(grid, counts.any(axis=1))])
+    return figures.sectors_figure(counts[options.chosen(grid, counts.sum(axis=1) > 0)])

@@ -65,7 +65,7 @@ def _traces(options: Options, plan: Plan, first: Axis, blocks: Blocks, form: str
             for part, data in blocks:
                 write(data, {name: values[part] for name, values in words.items()})
         return
-    count, checksum = len(words["sx"]), crc32(plan.survey.midpoints, crc32(plan.survey.offsets))
+    count, checksum = len(words["sx"]), crc32(np.stack(plan.survey.ends()).data)
     head = Path(options.head or gather_output.usual_name("head", checksum))
     parts = ({k: v[i : i + 50_000] for k, v in words.items()} for i in range(0, count, 50_000))
     time = Axis(2, 0.0, 0.004) if options.traveltimes else first

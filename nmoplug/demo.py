@@ -1,0 +1,71 @@
+"""The main job on a small synthetic 3-D survey: python -m nmoplug.demo FOLDER"""
+
+import os
+import subprocess
+import sys
+import sysconfig
+from pathlib import Path
+
+from nmoplug.formats.ellipses import read_ellipses
+
+MODEL = """\
+# Synthetic: weakly anisotropic rock over a fractured layer. Lengths are in metres.
+unit = "m"
+
+[[layer]]
+symmetry = "hti"
+vp = 3400
+epsilon = -0.017
+delta = -0.017
+azimuth = 137
+bottom = { depth = 3638 }
+
+[[layer]]
+symmetry = "hti"
+vp = 4600
+epsilon = -0.08
+delta = -0.08
+azimuth = 115
+bottom = { depth = 4650 }
+"""
+STEPS = (
+    "sfazsynth model=model.toml geometry=land nx=2 ny=2 dx=160 maxoff=3500 line=500 station=50 "
+    "noise=0.3 > survey.sgy",
+    "sfazvelan < survey.sgy bin=160 times=2.14,2.58 > effective.rsf",
+    "sfgendix < effective.rsf > interval.rsf",
+    "sfazattr < interval.rsf csv=y > interval.csv",
+    "sfnmoellipse model=model.toml | sfgendix > true.rsf",
+    "sfazplot < interval.rsf type=ellipse events=2 beside=true.rsf labels=Measured,True overlay=y "
+    "title='Interval ellipse of the synthetic survey' > interval.png",
+)
+
+
+def main(folder: Path) -> int:
+    folder.mkdir(parents=True, exist_ok=True)
+    (folder / "model.toml").write_text(MODEL)
+    path = os.pathsep.join([sysconfig.get_path("scripts"), os.environ.get("PATH", os.defpath)])
+    environment = os.environ | {"PATH": path, "DATAPATH": "./"}
+    print("The first run compiles the kernels, which takes about a minute.\n")
+    for step in STEPS:
+        print(f"$ {step}", flush=True)
+        if status := subprocess.call(step, shell=True, cwd=folder, env=environment):
+            return status
+    found, true = (read_ellipses(folder / name) for name in ("interval.rsf", "true.rsf"))
+    print("\nIntervals of the synthetic survey, ± one standard deviation, and (true values)\n")
+    print(
+        f"{'x':>5}{'y':>5}{'t0':>6}{'vfast, m/s':>20}{'anisotropy, %':>20}{'fast azimuth':>22}  status"
+    )
+    for k in range(true.shape[-1]):
+        for e in (found.at(row, column) for row in range(2) for column in range(2)):
+            cells = (
+                f"{getattr(e, name)[k]:.{n}f} ± {getattr(e, name + '_err')[k]:.{n}f} "
+                f"({getattr(true, name)[k]:.{n}f})".rjust(width)
+                for name, n, width in (("vfast", 0, 20), ("anisotropy", 1, 20), ("azimuth", 1, 22))
+            )
+            print(f"{e.x:5.0f}{e.y:5.0f}{e.t0[k]:6.2f}{''.join(cells)}  {e.labels[k]}")
+    print(f"\nThe figure is {folder / 'interval.png'}")
+    return 0
+
+
+if __name__ == "__main__":
+    sys.exit(main(Path(sys.argv[1] if len(sys.argv) > 1 else "demo")))

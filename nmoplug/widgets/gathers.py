@@ -1,0 +1,240 @@
+"""The gather explorer."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import lru_cache
+from typing import Any
+
+import ipywidgets as ui
+import numpy as np
+
+from nmoplug import algebra, units
+from nmoplug.analysis import prepare, semblance
+from nmoplug.analysis.estimate.estimator import estimate
+from nmoplug.analysis.nmo import nmo
+from nmoplug.analysis.picking import pick_velocities
+from nmoplug.arrays import Array, ArrayLike
+from nmoplug.axes import Axis, Grid
+from nmoplug.errors import InputError
+from nmoplug.formats import cubes
+from nmoplug.formats.files import PathLike
+from nmoplug.formats.gathers import Gathers
+from nmoplug.formats.picks import read_picks, write_picks
+from nmoplug.formats.prestack import read_gathers
+from nmoplug.gather import Gather
+from nmoplug.intervals import check_times, dix
+from nmoplug.plots import gathers as traces
+from nmoplug.plots import polar, style
+from nmoplug.plots import semblance as panels
+from nmoplug.widgets.frame import Explorer, table
+from nmoplug.widgets.picks import PickBook
+
+_SAME_EVENT = 0.06  # s: a click further than this from every event starts a new one
+
+
+class GatherExplorer(Explorer):
+    """`effective` and `interval` are the ellipses of the picks at the chosen midpoint."""
+
+    def __init__(
+        self,
+        gathers: Sequence[Gather],
+        grid: Grid,
+        times: Array | None,
+        velocity: Axis,
+        sectors: int,
+        clicks: bool | None,
+    ) -> None:
+        super().__init__(12, 5.2, clicks)
+        self._gathers, self._times, self._velocity = gathers, times, velocity
+        self._sectors, unit = cubes.azimuth_axis(sectors), velocity.unit.partition("/")[0]
+        self.picks = PickBook(grid, self._sectors.values, unit)
+        self._scanned = lru_cache(maxsize=8)(self._scan)
+        left = (0.055, 0.245, 0.435)
+        self._axes = [
+            self.figure.add_axes((x, 0.1, w, 0.83))
+            for x, w in zip(left, (0.17, 0.17, 0.27), strict=True)
+        ]
+        self._polars: list[Any] = [
+            self.figure.add_axes((0.77, y, 0.2, 0.33), projection="polar") for y in (0.61, 0.11)
+        ]
+        speeds, narrow = (velocity.o, velocity.last, velocity.d / 10), {"width": "150px"}
+        where = [
+            self.slider("midpoint", (0, len(gathers) - 1, 1)),
+            self.control(
+                "sector",
+                ui.Dropdown(
+                    options=[(f"{a:.4g}°", k) for k, a in enumerate(self._sectors.values)],
+                    layout=narrow,
+                ),
+            ),
+            self.control("event", ui.Dropdown(layout=narrow)),
+            self.slider("pick", speeds, self._pick),
+        ]
+        shape = [
+            self.slider("vfast", speeds, self._reshape),
+            self.slider("anisotropy", (0.0, 30.0, 0.1), self._reshape),
+            self.slider("fast azimuth", (0.0, 180.0, 0.5), self._reshape),
+        ]
+        saving = self.saver("picks.csv", lambda path: write_picks(path, self.picks.table()))
+        loading = self.button(
+            "Load", lambda: self.picks.load(read_picks(self.controls["file"].value))
+        )
+        with self.muted():
+            self.put("midpoint", grid.nearest(*grid.points().mean(axis=0)) or 0)
+        self.arrange(where, shape, [self.button("Undo", self._undo), *saving, loading])
+
+    @property
+    def _index(self) -> int:
+        return int(self.controls["midpoint"].value)
+
+    def _scan(self, index: int) -> tuple[Gather, Array, Array]:
+        """The gather, its semblance, and automatic picks."""
+        gather = prepare.balance(self._gathers[index])
+        cube = semblance.sector_semblance(gather, self._velocity.values, self._sectors)
+        return gather, cube, pick_velocities(cube, gather.time, self._velocity).velocities
+
+    def _automatic(self, t0: float) -> Array:
+        gather, _, velocities = self._scanned(self._index)
+        return np.array([np.interp(t0, gather.time.values, row) for row in velocities])
+
+    def _store(self, t0: float, velocities: Array) -> None:
+        self.picks.change({self._index: self.picks.midpoints[self._index] | {t0: velocities}})
+
+    def _pick(self, velocity: float, t0: float | None = None) -> None:
+        t0 = self._event() if t0 is None else t0
+        velocities = self.picks.midpoints[self._index].get(t0, self._automatic(t0)).copy()
+        velocities[self.controls["sector"].value] = velocity
+        self._store(t0, velocities)
+
+    def _event(self) -> float:
+        if self.controls["event"].value is None:
+            raise InputError("there is no event here; click on the semblance, or give times=")
+        return float(self.controls["event"].value)
+
+    def _reshape(self, _: float) -> None:
+        """Move all the event's picks onto the ellipse of the sliders."""
+        vfast, strength, azimuth = (
+            self.controls[k].value for k in ("vfast", "anisotropy", "fast azimuth")
+        )
+        w = algebra.from_axes(vfast, vfast / (1 + strength / 100), azimuth)
+        live = np.isfinite(self.picks.midpoints[self._index][self._event()])
+        self._store(
+            self._event(), np.where(live, algebra.velocity(w, self._sectors.values), np.nan)
+        )
+
+    def _undo(self) -> None:
+        self.put("midpoint", self.picks.undo())
+
+    def _click(self, event: Any) -> None:
+        """On the semblance, the left button picks, and the right one removes the event."""
+        if event.inaxes is not self._axes[1]:
+            return
+        events = self.picks.midpoints[self._index]
+        near = [t0 for t0 in events if abs(t0 - event.ydata) < _SAME_EVENT]
+        t0 = min(near, key=lambda t: abs(t - event.ydata), default=round(float(event.ydata), 3))
+        if event.button == 3:
+            self.picks.change({self._index: {t: v for t, v in events.items() if t != t0}})
+        elif t0 > 0:
+            self._pick(float(event.xdata), t0)
+            self._list_events(t0)
+
+    def _list_events(self, chosen: float | None) -> list[float]:
+        times, menu = list(self.picks.midpoints[self._index]), self.controls["event"]
+        if [t0 for _, t0 in menu.options] != times:
+            menu.options = [(f"{t0:.3f} s", t0) for t0 in times]
+        menu.value = min(times, key=lambda t0: abs(t0 - (chosen or 1e3)), default=None)
+        return times
+
+    def _draw(self) -> None:
+        gather, cube, _ = self._scanned(self._index)
+        if self._index not in self.picks.midpoints:
+            found = estimate(gather) if self._times is None else None
+            start = found.t0[found.measured].round(6) if found else np.asarray(self._times)
+            self.picks.midpoints[self._index] = {t0: self._automatic(t0) for t0 in start.tolist()}
+        times, sector = (
+            self._list_events(self.controls["event"].value),
+            self.controls["sector"].value,
+        )
+        recorded, scan, flat = self._axes
+        clip = style.upper_limit(gather.data)
+        traces.draw_gather(
+            recorded,
+            gather.select(semblance.sector_traces(gather.offsets, self._sectors)[sector]),
+            clip=clip,
+        )
+        panels.draw_semblance(scan, cube[sector], gather.time, self._velocity)
+        titles = [
+            f"Sector {self._sectors.values[sector]:.4g}°",
+            "Semblance and picks",
+            "All traces, corrected",
+        ]
+        for ax, title in zip(
+            [*self._axes, *self._polars], [*titles, "Effective", "Interval"], strict=True
+        ):
+            ax.set_title(
+                title, fontsize=10, **({"x": -0.2, "y": 1.0} if ax in self._polars else {"y": 1.0})
+            )
+        k = times.index(self._event())
+        picked = np.array(list(self.picks.midpoints[self._index].values()))
+        self.effective = self.picks.ellipses(self._index)
+        self.interval = dix(self.effective)
+        panels.draw_picks(scan, times, picked[:, sector])
+        panels.draw_ellipse_picks(scan, self.effective.events(k), self._sectors.values[sector])
+        corrected = nmo(gather, self.effective)
+        first = max(0, round((times[k] - 0.25 - gather.time.o) / gather.time.d))
+        window = corrected.data[:, first : first + round(0.5 / gather.time.d)]
+        zoom = Axis(window.shape[1], gather.time.values[first], gather.time.d)
+        traces.draw_gather(flat, replace(corrected, data=window, time=zoom), "azimuth", clip)
+        scan.tick_params(labelleft=False)
+        flat.yaxis.tick_right()
+        scan.set_ylabel("")
+        flat.set_ylabel("")
+        for ax, e, dots in zip(
+            self._polars, (self.effective, self.interval), (picked[k], ()), strict=True
+        ):
+            polar.velocity_scale(ax, [e.vslow[k], e.vfast[k], *dots], e.unit)
+            polar.draw_ellipse(ax, e, k, color=style.colour(e.interval))
+            ax.set_xticks(np.radians([0, 90, 180, 270]), ["N", "E", "S", "W"])
+        polar.draw_dots(self._polars[0], self._sectors.values, picked[k], ms=3)
+        shown = {"pick": picked[k, sector], "vfast": self.effective.vfast[k]}
+        shown |= {
+            "anisotropy": self.effective.anisotropy[k],
+            "fast azimuth": self.effective.azimuth[k],
+        }
+        for name, value in shown.items():
+            if np.isfinite(value):
+                self.put(name, float(value))
+        self.summary.value = table(
+            [("Effective", self.effective, k), ("Interval", self.interval, k)]
+        )
+
+
+def explore_gathers(
+    gathers: Gathers | Gather | PathLike,
+    times: ArrayLike | None = None,
+    *,
+    vmin: float | None = None,
+    vmax: float | None = None,
+    sectors: int = 9,
+    clicks: bool | None = None,
+) -> GatherExplorer:
+    """Edit velocity picks sector by sector, and watch the gather flatten and the ellipses move.
+
+    times: the events to start from [s]; by default those that `estimate` finds.
+    vmin, vmax: the range of the scan [unit/s]; by default 1.4 to 5.9 km/s.
+    clicks: whether the figure takes clicks; by default it does if ipympl is installed.
+    """
+    source = gathers if isinstance(gathers, Gathers | Gather) else read_gathers(gathers)
+    every: Sequence[Gather] = [source] if isinstance(source, Gather) else source
+    grid = (
+        Grid.point(source.x, source.y, source.unit) if isinstance(source, Gather) else source.grid
+    )
+    metres = units.METRES[source.unit or units.likely_unit(every[0].distances.max(initial=0))]
+    low, high = vmin or 1400 / metres, vmax or 5900 / metres
+    for name, value in (("vmin", low), ("vmax", high)):
+        units.check_velocity(name, value, source.unit)
+    if not low < high:
+        raise InputError(f"vmin={low:g} is not below vmax={high:g}; swap them")
+    velocity = Axis(151, low, (high - low) / 150, "NMO velocity", style.speed(source.unit))
+    start = None if times is None else check_times(times, source.time.o, source.time.last)
+    return GatherExplorer(every, grid, start, velocity, sectors, clicks)
