@@ -29,13 +29,13 @@ azimuth = 115
 bottom = { depth = 4650 }
 """
 STEPS = (
-    "sfazsynth model=model.toml geometry=land nx=2 ny=2 dx=160 maxoff=3500 line=500 station=50 "
+    "sfazsynth model=model.toml geometry=land nx=2 ny=2 dx=160 maxoff=2800 line=400 station=50 "
     "noise=0.3 > survey.sgy",
-    "sfazvelan < survey.sgy bin=160 times=2.14,2.58 > effective.rsf",
+    "sfazvelan < survey.sgy bin=160 x0=0 y0=0 times=2.14,2.58 > effective.rsf",
     "sfgendix < effective.rsf > interval.rsf",
     "sfazattr < interval.rsf csv=y > interval.csv",
     "sfnmoellipse model=model.toml | sfgendix > true.rsf",
-    "sfazplot < interval.rsf type=ellipse events=2 beside=true.rsf labels=Measured,True overlay=y "
+    "sfazplot < interval.rsf x=0 y=0 events=2 beside=true.rsf labels=Measured,True overlay=y "
     "title='Interval ellipse of the synthetic survey' > interval.png",
 )
 
@@ -52,15 +52,14 @@ def main(folder: Path) -> int:
             return status
     found, true = (read_ellipses(folder / name) for name in ("interval.rsf", "true.rsf"))
     print("\nIntervals of the synthetic survey, ± one standard deviation, and (true values)\n")
-    print(
-        f"{'x':>5}{'y':>5}{'t0':>6}{'vfast, m/s':>20}{'anisotropy, %':>20}{'fast azimuth':>22}  status"
-    )
+    heading = f"{'vfast, m/s':>20}{'anisotropy, %':>22}{'fast azimuth':>22}"
+    print(f"    x    y    t0{heading}  status")
     for k in range(true.shape[-1]):
         for e in (found.at(row, column) for row in range(2) for column in range(2)):
             cells = (
                 f"{getattr(e, name)[k]:.{n}f} ± {getattr(e, name + '_err')[k]:.{n}f} "
                 f"({getattr(true, name)[k]:.{n}f})".rjust(width)
-                for name, n, width in (("vfast", 0, 20), ("anisotropy", 1, 20), ("azimuth", 1, 22))
+                for name, n, width in (("vfast", 0, 20), ("anisotropy", 2, 22), ("azimuth", 1, 22))
             )
             print(f"{e.x:5.0f}{e.y:5.0f}{e.t0[k]:6.2f}{''.join(cells)}  {e.labels[k]}")
     print(f"\nThe figure is {folder / 'interval.png'}")

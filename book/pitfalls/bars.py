@@ -8,7 +8,7 @@ import nmoplug
 from nmoplug import algebra
 from nmoplug.plots import figures, output, style
 
-found, true = map(nmoplug.read_ellipses, sys.argv[1:])
+found, true = (nmoplug.read_ellipses(name).in_unit("m") for name in sys.argv[1:])
 misses = {
     "vfast": found.vfast - true.vfast,
     "anisotropy": found.anisotropy - true.anisotropy,

@@ -160,6 +160,8 @@ def overlaid_figure(named: Mapping[str, Ellipses], centre: float | None = None) 
     ]
     figure, (ax,) = compasses([""], 4.5 + 0.17 * len(curves))
     speeds = [(e.vslow[k], e.vfast[k]) for _, e, k in curves]
+    if centre is None and any(e.anisotropy[k] > polar.WEAK for _, e, k in curves):
+        centre = 0.0
     polar.velocity_scale(ax, speeds, curves[0][1].unit if curves else "", centre)
     for count, (name, e, k) in enumerate(curves):
         label = style.literal(f"{name}, {polar.describe(e, k)}")

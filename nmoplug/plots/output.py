@@ -33,6 +33,8 @@ def write_figure(
     metadata = {"CreationDate": None} if form == "pdf" else {}
     picture = BytesIO()
     with matplotlib.rc_context({"pdf.fonttype": 42}):
-        figure.savefig(picture, format=form, dpi=dpi, metadata=metadata, facecolor="white")
+        figure.savefig(
+            picture, format=form, dpi=dpi, metadata=metadata, facecolor="white", bbox_inches="tight"
+        )
     with files.open_output(target) as stream:
         stream.write(picture.getvalue())

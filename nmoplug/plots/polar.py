@@ -15,7 +15,7 @@ from nmoplug.status import Status
 
 _AROUND = np.linspace(0.0, 360.0, 241)
 _POINTS = ("N", "30°", "60°", "E", "120°", "150°", "S", "210°", "240°", "W", "300°", "330°")
-_WEAK = 15.0  # percent: with less anisotropy, an ellipse drawn from zero looks like a circle
+WEAK = 15.0  # percent: with less anisotropy, an ellipse drawn from zero looks like a circle
 
 
 def compass(ax: PolarAxes) -> None:
@@ -122,7 +122,7 @@ def draw_ellipses(
     events = np.flatnonzero(ellipses.measured).tolist()
     sound = ellipses.measured & style.trusted_velocity(ellipses)
     scaled = sound if sound.any() else ellipses.measured
-    if centre is None and (ellipses.anisotropy[scaled] > _WEAK).any():
+    if centre is None and (ellipses.anisotropy[scaled] > WEAK).any():
         centre = 0.0
     spans = [ellipses.vslow[scaled], ellipses.vfast[scaled], np.ravel(also)]
     velocity_scale(ax, np.concatenate(spans), ellipses.unit, centre)

@@ -171,9 +171,7 @@ class GatherExplorer(Explorer):
         for ax, title in zip(
             [*self._axes, *self._polars], [*titles, "Effective", "Interval"], strict=True
         ):
-            ax.set_title(
-                title, fontsize=10, **({"x": -0.2, "y": 1.0} if ax in self._polars else {"y": 1.0})
-            )
+            ax.set_title(title, fontsize=10, x=-0.1 if ax in self._polars else 0.5, y=1.0)
         k = times.index(self._event())
         picked = np.array(list(self.picks.midpoints[self._index].values()))
         self.effective = self.picks.ellipses(self._index)

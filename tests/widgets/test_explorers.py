@@ -1,0 +1,106 @@
+from types import SimpleNamespace
+
+import numpy as np
+import pytest
+from superbins import FIELD, noisy_survey, scattered, superbin
+
+import nmoplug
+from nmoplug import Axis, Ellipses, Grid
+
+
+@pytest.fixture(params=[False, True], ids=["image", "ipympl"])
+def clicks(request):
+    return request.param
+
+
+def click(explorer, ax, x, y, button=1):
+    event = SimpleNamespace(inaxes=ax, xdata=x, ydata=y, button=button)
+    explorer.guarded(explorer._click)(event)
+
+
+def quiet(explorer):
+    return "#c00" not in explorer.message.value
+
+
+def test_model_sliders_move_the_ellipse_and_save_it(clicks, tmp_path):
+    layer = {"symmetry": "hti", "vp": 3.0, "delta": -0.1, "bottom": {"depth": 1.0}}
+    explorer = nmoplug.explore_model(nmoplug.Model([layer]), clicks=clicks)
+    axes, children = list(explorer.figure.axes), explorer.children
+    explorer.controls["azimuth"].value = 25
+    assert "115.0" in explorer.summary.value and quiet(explorer)
+    assert explorer.figure.axes == axes and explorer.children == children
+    explorer.controls["file"].value = str(tmp_path / "saved.toml")
+    explorer.controls["Save"].click()
+    saved = nmoplug.model_ellipses(nmoplug.read_model(tmp_path / "saved.toml"))
+    assert saved.azimuth == pytest.approx([115])
+
+
+def test_a_failed_model_shows_its_message_and_recovers():
+    explorer = nmoplug.explore_model(clicks=False)
+    lines = len(explorer.figure.axes[0].lines)
+    explorer.controls["delta1"].value = -0.4
+    assert "layer 2" in explorer.message.value and "no real stiffness" in explorer.message.value
+    assert not explorer.summary.value and not explorer.figure.axes[0].lines
+    explorer.controls["delta1"].value = 0.05
+    explorer.controls["layer"].value = 1
+    assert quiet(explorer) and len(explorer.figure.axes[0].lines) == lines
+
+
+def test_save_asks_before_it_replaces_a_file(tmp_path):
+    (path := tmp_path / "mine.toml").write_text("precious")
+    explorer = nmoplug.explore_model(clicks=False)
+    explorer.controls["file"].value = str(path)
+    explorer.controls["Save"].click()
+    assert path.read_text() == "precious" and "again" in explorer.message.value
+    explorer.controls["Save"].click()
+    assert len(nmoplug.read_model(path).layers) == 2
+
+
+@pytest.fixture(scope="module")
+def gather():
+    rng = np.random.default_rng(0)
+    return superbin(rng, FIELD, scattered(rng, 400)[0], noise=0.2)
+
+
+def test_picks_change_the_ellipses_and_undo(gather, clicks):
+    explorer = nmoplug.explore_gathers(gather, FIELD.t0, vmin=2600, vmax=4800, clicks=clicks)
+    before = explorer.effective.w.copy()
+    assert explorer.interval.azimuth[1] == pytest.approx(24.3, abs=8)
+    explorer.controls["fast azimuth"].value = 120
+    assert explorer.effective.azimuth[1] == pytest.approx(120)
+    explorer.controls["pick"].value += 20
+    click(explorer, explorer.figure.axes[1], 3100.0, 1.9)
+    assert explorer.effective.t0 == pytest.approx([1.9, 2.14, 2.58]) and quiet(explorer)
+    for _ in range(3):
+        explorer.controls["Undo"].click()
+    assert np.array_equal(explorer.effective.w, before)
+    explorer.controls["Undo"].click()
+    assert "nothing to undo" in explorer.message.value
+
+
+def test_saved_picks_load_unchanged_and_fit_alike(gather, sh):
+    first, second = (nmoplug.explore_gathers(gather, clicks=False) for _ in range(2))
+    first.controls["pick"].value += 17
+    for explorer, action in ((first, "Save"), (second, "Load")):
+        explorer.controls["file"].value = str(sh.folder / "picks.csv")
+        explorer.controls[action].click()
+    assert np.array_equal(first.effective.w, second.effective.w)
+    rows = sh.table("sfnmoellipse picks=picks.csv | sfazattr csv=y")
+    assert [row["vfast"] for row in rows] == pytest.approx(first.effective.vfast, rel=1e-6)
+
+
+@pytest.mark.parametrize("times", [FIELD.t0, None], ids=["events", "sampled"])
+def test_cube_explorer_steps_through_bins(clicks, times):
+    grid = Grid((Axis(3, 0, 100), Axis(2, 0, 100)))
+    parts = [nmoplug.estimate(g, times) for g in noisy_survey(0, FIELD, 6, 100, noise=0.2)]
+    cube = Ellipses.stack(parts, grid)
+    explorer = nmoplug.explore_cube(cube, clicks=clicks)
+    if times is None:
+        explorer.controls["time"].value = 2.58
+    click(explorer, explorer.figure.axes[0], 190.0, 10.0)
+    assert (explorer.controls["column"].value, explorer.controls["row"].value) == (2, 0)
+    last = np.flatnonzero(parts[2].measured)[-1]
+    assert f"{parts[2].azimuth[last]:.1f} ±" in explorer.summary.value
+    explorer.controls["map"].value = "velocity"
+    explorer.controls["azimuth"].value = 45
+    assert "45°" in explorer.figure.axes[1].get_ylabel() and quiet(explorer)
