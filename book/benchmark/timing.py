@@ -1,0 +1,57 @@
+"""Timing commands and functions. Each time is the best of a few runs."""
+
+import os
+import subprocess
+import sys
+import time
+from collections.abc import Callable
+from pathlib import Path
+
+
+def seconds(work: Callable[[], object], runs: int = 3) -> float:
+    best = float("inf")
+    for _ in range(runs):
+        start = time.perf_counter()
+        work()
+        best = min(best, time.perf_counter() - start)
+    return best
+
+
+def shell(command: str, folder: Path, threads: int = 2) -> int:
+    """Run a command, and return the peak memory of its largest process, in bytes."""
+    places = [
+        Path(sys.executable).parent,
+        os.environ["PATH"],
+        Path(os.environ.get("RSFROOT", "."), "bin"),
+    ]
+    settings = {
+        "PATH": os.pathsep.join(map(str, places)),
+        "DATAPATH": "./",
+        "OMP_NUM_THREADS": str(threads),
+    }
+    with (folder / "log").open("w") as log:
+        process = subprocess.Popen(
+            command, shell=True, cwd=folder, env=os.environ | settings, stderr=log
+        )
+        _, status, usage = os.wait4(process.pid, 0)
+    if status:
+        raise RuntimeError(f"{command}: {(folder / 'log').read_text()}")
+    return usage.ru_maxrss * (1 if sys.platform == "darwin" else 1024)
+
+
+def report(line: str) -> None:
+    print(line, flush=True)
+    if not sys.stdout.isatty():
+        print(line, file=sys.stderr)
+
+
+def layered(path: Path, count: int = 10) -> None:
+    """A model of flat fractured layers, with a reflection about every 0.35 s."""
+    import nmoplug
+
+    layers, depth = [], 0.0
+    for k in range(count):
+        depth += 0.175 * (vp := 2.2 + 0.2 * k)
+        medium = {"symmetry": "hti", "vp": vp, "epsilon": -0.04, "delta": -0.04, "azimuth": 20 * k}
+        layers.append(medium | {"bottom": {"depth": depth}})
+    nmoplug.write_model(path, nmoplug.Model(layers))
