@@ -22,8 +22,6 @@ with TemporaryDirectory(dir=".") as scratch:
             "sfazvelan < survey.sgy bin=200 radius=150 times=1.05,1.75 > out.rsf", folder
         )
         costs.append((size, time.perf_counter() - start))
-        report(
-            f"{size:5.2f} GB, {side * side} superbins: {costs[-1][1]:.0f} s, {memory / 1e6:.0f} MB of memory"
-        )
+        report(f"{size:5.2f} GB, {side * side} bins: {costs[-1][1]:.0f} s, {memory / 1e6:.0f} MB")
 (small, quick), (large, slow) = costs
 report(f"{large / small:.1f} times the survey takes {slow / quick:.1f} times as long")

@@ -69,8 +69,11 @@ def _bent(
             step = max(min(step, gap / approach), -step)
         elif not x[2] > 0 or not gap > 0:
             break
-        if abs(step) <= 1e-13 * abs(time):
-            return time, cause
+        if abs(step) <= 1e-6 * abs(time):  # the error of Euler's step is then 1e-12
+            for row in range(len(state)):
+                for k in range(6):
+                    state[row, k] += step * slope[row, k]
+            return time + step, cause
         if time > 0 and step > 1e-3 * time:
             _record(path, state, start + time)
         advance(earth, layer, sheet, state, step, work)

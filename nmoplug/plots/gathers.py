@@ -93,7 +93,10 @@ def _mark(ax: Axes, order: _Order, marks: Array) -> None:
             place = (
                 start + (np.searchsorted(key, mark) + np.searchsorted(key, mark, "right") - 1) / 2
             )
-            if not positions or place - positions[-1] > 0.033 * len(f"{mark:g}") * order.bounds[-1]:
+            if (
+                not positions
+                or place - positions[-1] > 0.035 * max(len(f"{mark:g}"), 3) * order.bounds[-1]
+            ):
                 positions.append(place)
                 labels.append(f"{mark:g}")
     ax.set_xticks(positions, labels)

@@ -101,11 +101,11 @@ class Finder:
 
     def polish(self, start: Array, rounds: int = 30, most: int = ALL) -> Event:
         """The event aligned from those parameters, on at `most` so many of the nearest traces."""
-        p, traces = start.copy(), self.traces
-        count = max(min(live_count(traces, p), most), traces.apertures[0])
-        resolved = self.resolved and verdict.resolves_azimuth(traces.terms[:, :count])
+        p, traces = np.zeros(COLUMNS), self.traces
+        count = max(min(live_count(traces, start), most), traces.apertures[0])
+        resolved = self.resolved and verdict.resolves_azimuth(traces.terms[:, :count].copy())
         free = self._free(resolved)
-        p[np.setdiff1d(np.arange(PARAMETERS), free, assume_unique=True)] = 0.0
+        p[free] = start[free]
         evidence = align(traces, p, free, count, rounds, self._table, self._windows)
         table, stack = self._table[:, :count].copy(), self._windows[-WIDTH:].copy()
         status = verdict.judge(traces, p, table, self.bounds, resolved)

@@ -18,7 +18,7 @@ _SOUND = (Status.OK, Status.AZIMUTH_UNRESOLVED)
 
 def _candidates(finder: Finder, time: Axis) -> Array:
     """Circles at the times where a quick sweep finds a peak of stack power, best first."""
-    step, hop = finder.panel.step, PERIOD / 2
+    step, hop = finder.panel.step, 0.7 * PERIOD
     times = np.arange(max(time.o / step, PERIOD), time.last / step, hop)
     found = sweep(finder.traces, times, finder.bounds, 2.0 * finder.dips)
     power = np.pad(found[:, POWER], 1)

@@ -194,11 +194,11 @@ def dips(traces: Traces, start: Array, count: int, bounds: Array, radius: float)
 def sweep(traces: Traces, times: Array, bounds: Array, dip_radius: float) -> Array:
     """The best circle at each time, over all apertures; on one of them, with dip."""
     best, start = np.zeros((len(times), COLUMNS)), np.zeros(COLUMNS)
-    levels = len(traces.apertures)
+    levels, dipping = len(traces.apertures), np.abs(traces.apertures - 80).argmin()
     for i in range(len(times)):
         start[T0] = times[i]
         for level in range(levels):
-            radius = dip_radius if level == max(levels - 3, 0) and i % 2 == 0 else 0.0
+            radius = dip_radius if level == dipping else 0.0
             for event in scan(traces, start, traces.apertures[level], bounds, DIP, radius):
                 if event[SCORE] > best[i, SCORE]:
                     _copy(event, best[i])

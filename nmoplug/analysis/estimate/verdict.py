@@ -26,13 +26,20 @@ def semblance(table: Array, stack: Array) -> float:
     return min(1.0, float(stack**2 @ TAPER * count**2 / (live * table[ENERGY].sum() + 1e-30)))
 
 
+@kernel
 def resolves_azimuth(terms: Array) -> bool:
     """Whether these traces tell both cos 2α and sin 2α apart from a delay and a velocity."""
-    moments = np.cov(terms[M : S + 1], bias=True)
-    if not moments[0, 0] > 0:
-        return False
-    (a, b), (_, c) = moments[1:, 1:] - np.outer(moments[0, 1:], moments[0, 1:]) / moments[0, 0]
-    return bool((a + c) / 2 - math.hypot((a - c) / 2, b) > _NARROWEST**2 * moments[0, 0])
+    moments, count = np.zeros((3, 3)), terms.shape[1]
+    for i in range(3):
+        for k in range(3):
+            first, second = terms[M + i], terms[M + k]
+            mean, other = first.sum() / count, second.sum() / count
+            for j in range(count):
+                moments[i, k] += (first[j] - mean) * (second[j] - other)
+    size = moments[0, 0] + 1e-30
+    a, c = moments[1, 1] - moments[0, 1] ** 2 / size, moments[2, 2] - moments[0, 2] ** 2 / size
+    b = moments[1, 2] - moments[0, 1] * moments[0, 2] / size
+    return (a + c) / 2 - math.hypot((a - c) / 2, b) > _NARROWEST**2 * size
 
 
 def noise_level(panel: Panel, resolved: bool, dips: bool) -> float:
@@ -93,7 +100,7 @@ def judge(traces: Traces, p: Array, table: Array, bounds: Array, resolved: bool)
     if resolved and not few and _poor_fit(traces, table):
         return Status.POOR_FIT
     if not resolved or not (
-        live.all() or few or resolves_azimuth(traces.terms[:, : len(live)][:, live])
+        live.all() or few or resolves_azimuth(traces.terms.take(np.flatnonzero(live), axis=1))
     ):
         return Status.AZIMUTH_UNRESOLVED
     if beyond(p, bounds):
