@@ -89,3 +89,23 @@ class Shell:
 @pytest.fixture
 def sh(tmp_path):
     return Shell(tmp_path)
+
+
+@pytest.fixture(scope="session")
+def reference():
+    return Path(__file__).with_name("reference")
+
+
+@pytest.fixture(scope="session")
+def survey(tmp_path_factory):
+    """A synthetic SEG-Y survey of 4 x 3 superbins 100 m apart, with its traces in random order."""
+    import numpy as np
+    from segy_files import write_segy
+    from superbins import FIELD, scattered, superbin
+
+    rng = np.random.default_rng(5)
+    offsets, shifts = scattered(rng, 12 * 150, width=90)
+    centres = np.repeat([(x, y) for y in (0, 100, 200) for x in (0, 100, 200, 300)], 150, axis=0)
+    gather = superbin(rng, FIELD, offsets, centres + shifts + [500_000, 6_000_000], noise=0.15)
+    path = tmp_path_factory.mktemp("survey") / "survey.sgy"
+    return write_segy(path, gather.select(rng.permutation(gather.fold)))

@@ -24,7 +24,7 @@ def scattered(rng, fold, longest=3500.0, aspect=1.0, width=0.0):
     return offsets, rng.uniform(-width / 2, width / 2, (fold, 2))
 
 
-def orthogonal(rng, width=200.0, longest=3500.0, line=700.0, station=50.0):
+def orthogonal(rng, width=120.0, longest=3500.0, line=700.0, station=50.0):
     """One superbin of an orthogonal land survey, with each trace's source and receiver."""
     along, lines = np.arange(-2000, 2001, station), np.arange(-2100, 2101, line)
     shift = rng.uniform(0, line, 2)

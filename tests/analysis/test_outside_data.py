@@ -1,0 +1,130 @@
+"""Recorded data, and other programs' output."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from scipy.interpolate import CubicSpline
+
+import nmoplug
+from nmoplug import algebra, estimate
+from nmoplug.formats import rsf
+
+ROUTES = ["sfazvelan", "sfazsemb | sfazpick | sfnmoellipse"]
+
+
+def rows(sh, path, route, times):
+    return sh.table(f"cat {path} | {route} times={times} | sfazattr csv=y")
+
+
+@pytest.mark.parametrize("route", ROUTES)
+def test_grechkas_published_ellipses(data, sh, route):
+    found = rows(sh, data / "grechka/gather.sgy", route, "0.55,0.66,0.68,0.69")
+    for row, published in ((found[0], (3519, 2390, 149.98)), (found[3], (3521, 2384, 149.84))):
+        assert (row["vfast"], row["vslow"]) == pytest.approx(published[:2], rel=0.015)
+        assert row["azimuth"] == pytest.approx(published[2], abs=1)
+    for row in found[1:3]:  # where that program stops on a local maximum
+        assert (row["vfast"], row["vslow"], row["azimuth"]) == pytest.approx(
+            (3525, 2400, 150), rel=0.02
+        )
+
+
+@pytest.mark.parametrize(
+    ("name", "times", "known"),
+    [
+        ("forge-supergather.sgy", "0.65,1.06", [2080, 2350]),
+        ("cdp700.su", "1.08,1.45", [3400, 4100]),
+    ],
+)
+def test_two_dimensional_data(data, sh, name, times, known):
+    found = rows(sh, data / "field" / name, "sfazvelan", times)
+    assert [row["vfast"] for row in found] == pytest.approx(known, rel=0.04)
+    assert {(row["status"], row["azimuth"]) for row in found} == {("azimuth-unresolved", None)}
+
+
+@pytest.mark.parametrize("route", ROUTES)
+def test_the_w_behind_sfinmo3s_gather(data, sh, route):
+    command = route.replace(" ", " < {} ", 1) if " " in route else route + " < {}"
+    for row in sh.table(
+        f"{command.format(data / 'madagascar/xy-gather.rsf')} times=0.6,0.9 | sfazattr csv=y"
+    ):
+        assert (row["wxx"], row["wyy"], row["wxy"]) == pytest.approx((0.2, 0.16, 0.015), rel=0.015)
+
+
+def test_sfvscans_peaks(data, sh):
+    sh(f"sfazsemb < {data}/field/cdp700.su na=1 str=0 nb=5 v0=2000 dv=40 nv=81 > s.rsf")
+    ours, theirs = (
+        rsf.read(p)[0].reshape(81, -1)
+        for p in (sh.folder / "s.rsf", data / "madagascar/cdp700-vscan.rsf")
+    )
+    for start in (520, 705):  # 40 ms either side of 1.08 and 1.45 s
+        time = start + theirs[:, start : start + 40].max(axis=0).argmax()
+        assert abs(ours[:, time].argmax() - theirs[:, time].argmax()) <= 1
+
+
+@pytest.fixture(scope="module")
+def stratton(data):
+    gather = nmoplug.read_gathers(data / "field/stratton-crossspread.sgy", bin="all")[0]
+    return gather, estimate(gather, [0.97])
+
+
+def test_the_main_job_on_stratton(data, sh):
+    found = rows(sh, data / "field/stratton-crossspread.sgy", "sfazvelan", "0.97,1.6 | sfgendix")
+    assert all(row["vslow"] == pytest.approx(2080, rel=0.06) for row in found[::2])
+
+
+def test_strattons_ellipse_turns_with_it(stratton):
+    gather, found = stratton
+    turn = np.array([algebra.direction(90 + 33), algebra.direction(33)])
+    turned = estimate(
+        replace(gather, offsets=gather.offsets @ turn, midpoints=gather.midpoints @ turn), [0.97]
+    )
+    np.testing.assert_allclose(
+        turned.velocity([33, 93, 153]), found.velocity([0, 60, 120]), rtol=1e-3
+    )
+    assert turned.status == found.status
+
+
+def test_stratton_in_feet(stratton):
+    gather, found = stratton
+    feet = replace(
+        gather, offsets=gather.offsets / 0.3048, midpoints=gather.midpoints / 0.3048, unit="ft"
+    )
+    np.testing.assert_allclose(
+        estimate(feet, [0.97]).in_unit("m").w, found.w, atol=1e-4 * found.w.max()
+    )
+
+
+@pytest.mark.parametrize("azimuth", [30, 75, 140])
+def test_an_ellipse_planted_in_stratton(stratton, azimuth):
+    gather, found = stratton
+    planted = algebra.from_axes(2200, 2000, azimuth) - algebra.from_axes(2100, 2100, 0)
+    t, moveouts = gather.time.values, algebra.offset_terms(gather.offsets) @ planted
+    warped = [
+        CubicSpline(t, d)(np.sqrt((t**2 - u).clip(0, t[-1] ** 2)))
+        for d, u in zip(gather.data, moveouts, strict=True)
+    ]
+    change = estimate(replace(gather, data=np.array(warped)), [0.97]).w[0] - found.w[0]
+    assert np.abs(change - planted).max() < 0.15 * np.abs(planted).max()
+
+
+def test_strattons_bars_against_random_halves(stratton):
+    """Halves share their stations' statics, so their scatter is a floor for the bars."""
+    gather, rng, scores = stratton[0], np.random.default_rng(0), []
+    for _ in range(20):
+        halves = np.array_split(rng.permutation(gather.fold), 2)
+        a, b = (estimate(gather.select(half), [0.97]) for half in halves)
+        names = ("vfast", "vslow", "anisotropy")
+        scores.append(
+            [
+                (
+                    getattr(a, n) - getattr(b, n),
+                    np.hypot(getattr(a, f"{n}_err"), getattr(b, f"{n}_err")),
+                )
+                for n in names
+            ]
+        )
+    scatter = np.sqrt(np.mean(np.square(scores)[:, :, 0, 0], axis=0) / 2)
+    bars = np.median(np.array(scores)[:, :, 1, 0], axis=0) / 2**0.5
+    print("scatter", scatter, "bars", bars)
+    assert np.all(scatter < 1.2 * bars)

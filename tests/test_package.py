@@ -1,0 +1,63 @@
+"""What the package promises: its API, its layers, its generated files and its stored formats."""
+
+import ast
+import inspect
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import nmoplug
+from nmoplug.programs import reference
+
+ROOT, STORED = Path(__file__).parents[1], Path(__file__).with_name("stored")
+LEVELS = {"analysis": 1, "modelling": 1, "formats": 2, "plots": 3, "survey": 3, "widgets": 4}
+LEVELS |= {"programs": 5, "demo": 5}
+
+
+def test_imports_run_one_way():
+    for path in (ROOT / "nmoplug").rglob("*.py"):
+        own = path.relative_to(ROOT).with_suffix("").parts[1]
+        for node in ast.walk(ast.parse(path.read_text())):
+            if isinstance(node, ast.ImportFrom) and node.module.startswith("nmoplug."):
+                other = node.module.split(".")[1]
+                lower = LEVELS.get(other, 0) < LEVELS.get(own, 0)
+                assert lower or other == own or other not in LEVELS, (path, other)
+
+
+@pytest.mark.parametrize("program", [p.name[2:] for p in reference.all_programs()])
+def test_no_program_imports_a_heavy_library_to_start(program):
+    code = f"import sys, nmoplug.programs.{program}; print(*sys.modules)"
+    loaded = subprocess.run(
+        [sys.executable, "-c", code], capture_output=True, text=True, check=True
+    )
+    assert not {"numba", "scipy", "matplotlib"} & set(loaded.stdout.split())
+
+
+def test_generated_files_are_current():
+    for path, text in reference.generated().items():
+        assert (ROOT / path).read_text() == text, f"{path} is out of date; run make docs"
+
+
+def test_every_public_name_is_documented():
+    page = (ROOT / "docs/python.md").read_text()
+    for name in nmoplug.__all__:
+        assert inspect.getdoc(getattr(nmoplug, name)) and f"`{name}" in page, name
+
+
+def test_released_names_and_parameters_remain():
+    """Add to stored/interface.txt at each release. Nothing may leave it."""
+    now = {f"{p.name} {q.name}" for p in reference.all_programs() for q in p.parameters}
+    for name in set(nmoplug.__all__) - {"InputError", "Status"}:
+        now |= {f"{name} {each}" for each in inspect.signature(getattr(nmoplug, name)).parameters}
+    assert set((STORED / "interface.txt").read_text().splitlines()) <= now
+
+
+def test_an_ellipse_cube_of_format_1_opens_whole():
+    e = nmoplug.read_ellipses(STORED / "ellipses-1.rsf")
+    with np.load(STORED / "ellipses-1.npz") as stored:
+        for name, values in stored.items():
+            np.testing.assert_allclose(getattr(e, name), values, rtol=1e-6, err_msg=name)
+    assert (e.unit, e.grid.azimuth, e.shape) == ("m", 30, (2, 2, 3))

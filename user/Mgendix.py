@@ -1,0 +1,42 @@
+#!/usr/bin/env python3
+"""Interval NMO ellipses from effective ones, by the generalized Dix equation.
+
+sfgendix < effective.rsf > interval.rsf
+
+Row k of the output is the interval that ends at event k. In a time-sampled cube each sample gets
+the interval between the events around it. Errors are carried through. An interval that is thin, or
+is no ellipse, keeps its values and is flagged. A velocity cube in gives a velocity cube out, with
+0 where there is no velocity.
+
+Plain differencing takes the layers as flat. model= strips a known overburden from dipping events
+instead. smooth= inverts a time-sampled cube for smooth intervals, which are always ellipses.
+"""
+
+# Written by `python -m nmoplug.programs.reference`; change the program, not this file.
+# Madagascar reads its self-documentation from the text of these lines:
+# effective = rsf.Input()
+# interval = rsf.Output()
+# par.bool("conventional", n)  # apply Dix's own equation at each azimuth, for comparison; writes a velocity cube
+# par.string("horizons")  # files of the events' times, from the top down: RSF, or text of x, y, time
+# par.bool("inv", n)  # average intervals into effective ellipses
+# par.float("lateral", 0)  # with smooth=: half-width of the smoothing across midpoints (at least 0)
+# par.string("mode", p)  # [p/s1/s2/sv/sh] the wave: P, the fast or the slow shear wave, or in TI models SV or SH
+# par.string("model")  # model file (TOML)
+# par.int("na")  # its azimuths, from ellipses; by default 36 (at least 1, at most 3600)
+# par.string("slopes")  # with model=: dt0/dx,dt0/dy of each event [s/unit]; by default the cube's own
+# par.float("smooth")  # invert for intervals that are smooth over this time [s] (above 0)
+# par.float("thin")  # flag intervals thinner than this [s]; by default 3 % of t0, at least 0.02 (at least 0)
+# par.string("times")  # zero-offset times of the events [s]
+# par.string("unit")  # unit of length (m, km, ft), in place of the header's
+
+import sys
+
+try:
+    from nmoplug.programs.gendix import main
+except ModuleNotFoundError as error:
+    sys.exit(
+        f"sfgendix: {sys.executable} has no {error.name}; install nmoplug with pip, "
+        "then run `scons install` again"
+    )
+
+sys.exit(main())

@@ -1,0 +1,47 @@
+#!/usr/bin/env python3
+"""NMO ellipses: fitted to measured velocities, or exact for a model.
+
+sfnmoellipse < velocity.rsf times=2.14,2.58 > effective.rsf
+
+From a velocity cube, the output is sampled like the input, or has one row for each of times= or
+horizons=. The fit is weighted and leaves outliers out. Its errors come from the picks' scatter.
+
+picks= is a table with the columns time, azimuth and velocity, and if needed weight or error, x
+and y. A heading may name its unit, as in `time (ms)` or `velocity (km/s)`.
+
+model= gives the exact effective ellipse of each reflector, at x= y= or on a grid of midpoints.
+"""
+
+# Written by `python -m nmoplug.programs.reference`; change the program, not this file.
+# Madagascar reads its self-documentation from the text of these lines:
+# velocity = rsf.Input()
+# effective = rsf.Output()
+# par.float("dx")  # their spacing along x (above 0)
+# par.float("dy")  # their spacing along y; by default dx (above 0)
+# par.string("horizons")  # files of the events' times, from the top down: RSF, or text of x, y, time
+# par.string("method")  # [layer/dix/ray] the single-layer equation, generalized Dix averaging, or dynamic ray tracing; by default the cheapest that is exact
+# par.string("mode", p)  # [p/s1/s2/sv/sh] the wave: P, the fast or the slow shear wave, or in TI models SV or SH
+# par.string("model")  # model file (TOML)
+# par.int("nx")  # midpoints along x (at least 1)
+# par.int("ny")  # midpoints along y (at least 1)
+# par.string("picks")  # table of picks, in place of standard input
+# par.string("rays")  # write the zero-offset rays here as CSV: path, slowness and geometrical spreading
+# par.string("times")  # zero-offset times of the events [s]
+# par.string("unit")  # unit of length (m, km, ft), in place of the header's
+# par.string("weight")  # weights, shaped like the velocity cube
+# par.float("x")  # x (east) of a single midpoint; by default 0
+# par.float("x0")  # x of the first midpoint; by default 0
+# par.float("y")  # y (north) of a single midpoint; by default 0
+# par.float("y0")  # y of the first midpoint; by default 0
+
+import sys
+
+try:
+    from nmoplug.programs.nmoellipse import main
+except ModuleNotFoundError as error:
+    sys.exit(
+        f"sfnmoellipse: {sys.executable} has no {error.name}; install nmoplug with pip, "
+        "then run `scons install` again"
+    )
+
+sys.exit(main())

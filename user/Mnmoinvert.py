@@ -1,0 +1,33 @@
+#!/usr/bin/env python3
+"""Layer parameters from effective NMO ellipses, times and slopes, by layer stripping.
+
+sfnmoinvert < effective.rsf model=start.toml > fitted.toml
+
+model= is the starting model. Each layer marks what to solve for, as in
+free = ['vp', 'delta', 'azimuth', 'depth', 'dip', 'bottom.azimuth']. The output is the fitted model
+file, with `errors` for the parameters that the data resolve and the names of the others under
+`unresolved`. The δ of an HTI layer is taken as negative.
+"""
+
+# Written by `python -m nmoplug.programs.reference`; change the program, not this file.
+# Madagascar reads its self-documentation from the text of these lines:
+# effective = rsf.Input()
+# par.string("horizons")  # files of the events' times, from the top down: RSF, or text of x, y, time
+# par.string("mode", p)  # [p/s1/s2/sv/sh] the wave: P, the fast or the slow shear wave, or in TI models SV or SH
+# par.string("model")  # model file (TOML)
+# par.string("reflectors")  # the layer at whose bottom each event reflects; by default 1,2,... (at least 1)
+# par.float("terr", 0.002)  # error of the events' times [s] (above 0)
+# par.string("times")  # zero-offset times of the events [s]
+# par.string("unit")  # unit of length (m, km, ft), in place of the header's
+
+import sys
+
+try:
+    from nmoplug.programs.nmoinvert import main
+except ModuleNotFoundError as error:
+    sys.exit(
+        f"sfnmoinvert: {sys.executable} has no {error.name}; install nmoplug with pip, "
+        "then run `scons install` again"
+    )
+
+sys.exit(main())
