@@ -123,7 +123,8 @@ def _intervals(
 ) -> Ellipses:
     moments = Moments.of(effective, effective.t0).combine(index, weight)
     fields = fields | moments.fields(np.where(thickness > 0, thickness, np.nan))
-    return replace(effective, eta=np.array(np.nan), interval=True, **fields)
+    fields["eta"] = None
+    return replace(effective, interval=True, **fields)
 
 
 def _average(intervals: Ellipses) -> Ellipses:

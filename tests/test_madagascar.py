@@ -3,6 +3,7 @@
 import os
 import shutil
 import sys
+from itertools import pairwise
 from pathlib import Path
 
 import numpy as np
@@ -15,7 +16,7 @@ from nmoplug.formats import rsf
 from nmoplug.programs.reference import all_programs
 
 ROOT, MODEL = Path(__file__).parents[1], Path(__file__).parents[1] / "book/field/model.toml"
-GATHERS = f"sfazsynth model={MODEL} maxoff=2.5 noise=0.1 ot=1.6"
+GATHERS = f"sfazsynth model={MODEL} dh=0.1 noise=0.1 ot=1.6"
 pytestmark = pytest.mark.usefixtures("madagascar")
 
 
@@ -28,6 +29,8 @@ def installed(madagascar, tmp_path_factory):
         shutil.copytree(madagascar / part, root / part, symlinks=True)
     shutil.copytree(ROOT / "user", folder / "user")
     sh, package = Shell(folder), next(root.glob("lib*/python*/*-packages"))
+    for config in (package / "rsf/prog.py", root / "share/madagascar/etc/config.py"):
+        config.write_text(config.read_text().replace(str(madagascar), str(root)))
     sh.env |= {
         "RSFROOT": str(root),
         "PYTHONPATH": str(package),
@@ -40,9 +43,7 @@ def installed(madagascar, tmp_path_factory):
 def test_sfdoc_shows_every_parameter(installed):
     for program in all_programs():
         page = installed(f"PAGER=cat sfdoc {program.name}").stdout
-        page = "".join(
-            c for c, after in zip(page, page[1:], strict=False) if "\b" not in (c, after)
-        )
+        page = "".join(c for c, after in pairwise(page) if "\b" not in (c, after))
         assert all(f"{p.name}=" in page for p in program.parameters), program.name
 
 
@@ -69,8 +70,8 @@ def test_the_book_under_rsf_proj(installed):
         folder := installed.folder / "field",
         ignore=lambda _, names: set(names) - {"SConstruct", "model.toml"},
     )
-    installed(f"cd field; {sys.executable} -m SCons -Q")
-    assert (folder / ".rsfproj").exists() and len(list(folder.glob("Fig/*.png"))) == 4
+    commands = installed(f"cd field; {sys.executable} -m SCons -Q").stdout
+    assert "rsf/bin/sfgendix" in commands and len(list(folder.glob("Fig/*.png"))) == 4
 
 
 def test_m8r(installed):
@@ -98,15 +99,16 @@ def test_inside_a_source_tree(tmp_path):
 
 
 def test_sfpick_between_our_programs(sh):
-    sh(f"{GATHERS} | sfazsemb v0=3 dv=0.01 nv=121 | sfpick rect1=3 vel0=3.4 > v.rsf")
+    sh(f"{GATHERS} | sfazsemb v0=3 dv=0.01 nv=121 | sfpick rect1=5 an=5 gate=20 > v.rsf")
     rows = sh.table("sfnmoellipse < v.rsf times=2.14,2.58 | sfazattr csv=y")
     assert [row["vfast"] for row in rows] == pytest.approx(FIELD.vfast / 1000, rel=0.015)
 
 
 def test_our_ellipses_flatten_a_gather_in_sfnmo3(sh):
-    sh(f"{GATHERS} geometry=xy > g.rsf; sfazvelan < g.rsf | sfwindow n2=3 > w.rsf")
+    sh(f"{GATHERS} geometry=xy nh=31 > g.rsf; sfazvelan < g.rsf | sfwindow n2=3 > w.rsf")
     sh(
-        "sfnmo3 < g.rsf velocity=w.rsf half=n > theirs.rsf; sfaznmo < g.rsf velocity=w.rsf > ours.rsf"
+        "sfnmo3 < g.rsf velocity=w.rsf half=n extend=4 > theirs.rsf; "
+        "sfaznmo < g.rsf velocity=w.rsf > ours.rsf"
     )
     for name in ("theirs.rsf", "ours.rsf"):
         peaks = rsf.read(sh.folder / name)[0][..., 235:256].argmax(axis=-1)

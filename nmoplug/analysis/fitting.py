@@ -16,7 +16,7 @@ from nmoplug.errors import InputError
 from nmoplug.status import Status
 
 _NARROWEST = 0.02  # the least scatter of (cos 2α, sin 2α), across its main direction
-_HARMLESS = 0.02  # of 1 / V²: a pick this near the ellipse is never an outlier
+_HARMLESS = 0.06  # of 1 / V²: a pick this near the ellipse is never an outlier
 _ROUNDING = 1e-6
 _TRIPLES = 100
 

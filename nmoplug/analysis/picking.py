@@ -90,6 +90,30 @@ def _smoothed(values: Array, weights: Array, width: float) -> Array:
     return np.interp(np.arange(len(values)), held, top / bottom)
 
 
+def _trend(
+    panel: Array, time: Axis, velocity: Axis, guide: Array | None, tolerance: float
+) -> tuple[Array, Array, Array]:
+    """At each time: the pick in scan steps, its weight, and whether it stands above the noise."""
+    contrast, times = _contrast(panel, time), np.arange(time.n)
+    gains = np.log1p((np.maximum(contrast - _NOISE, 0) / 3) ** 2) + 0.002 * contrast.clip(0, _NOISE)
+    if guide is not None:
+        away = np.log(velocity.values[:, None] / guide) / (tolerance / 100)
+        near = np.exp(-np.minimum(np.nan_to_num(away) ** 4, 40))
+        gains, panel = (gains + 1) * near, panel * (near > 0.1)
+    steps = np.diff(np.log(velocity.values))
+    path = _best_path(np.ascontiguousarray(gains.T * time.d, float), _RISE * steps, _FALL * steps)
+    place, index, peak = _ridge(panel, path)
+    found = contrast[index, times] * np.where(peak, 1.0, 0.5)
+    plain = (found > 0.6 * _NOISE) & (panel[index, times] > 0.75)  # at a low fold
+    strong = ndimage.binary_opening(plain | (found >= _EVENT), np.ones(1 + round(0.008 / time.d)))
+    weights = (found**4 + 1e-30) * (strong if strong.any() else found >= 0.7 * found.max())
+    if guide is not None:  # far from any event, the guide itself is the pick
+        lone = ~ndimage.maximum_filter1d(strong, 2 * round(0.15 / time.d) + 1) & np.isfinite(guide)
+        place = np.where(lone, (guide - velocity.o) / velocity.d, place)
+        weights = np.where(lone, _EVENT**4, weights)
+    return place, weights, strong
+
+
 def pick_velocities(
     semblance: Array,
     time: Axis,
@@ -105,40 +129,21 @@ def pick_velocities(
         percent away from them.
     smooth: the standard deviation of the smoothing [s].
     """
-    speeds = velocity.values
-    if velocity.n < 3 or not (speeds > 0).all():
+    if velocity.n < 3 or not velocity.d or not (velocity.values > 0).all():
         raise InputError("picking needs a scan of three or more positive velocities; scan again")
     if velocity.d < 0:
         semblance, velocity = semblance[:, ::-1], Axis(velocity.n, velocity.last, -velocity.d)
-        speeds = velocity.values
-    steps = np.diff(np.log(speeds))
     shape, times = (len(semblance), time.n), np.arange(time.n)
     picks = Picks(np.full(shape, np.nan), np.zeros(shape), np.zeros(shape, bool))
     for k, given in enumerate(semblance):
         panel = np.nan_to_num(np.asarray(given, np.float32), posinf=0).clip(0)
-        if not (top := panel.max()):
-            continue
-        contrast = _contrast(panel / max(top, 1), time)
-        gains = np.maximum(contrast - _NOISE, 0) / 4 + 0.002 * contrast.clip(0, 5)
-        if guide is not None:
-            away = np.log(speeds[:, None] / np.broadcast_to(guide, shape)[k]) / (tolerance / 100)
-            near = np.exp(-np.minimum(np.nan_to_num(away) ** 4, 40))
-            gains, panel = (gains + 1) * near, panel * (near > 0.1)
-        path = _best_path(
-            np.ascontiguousarray(gains.T * time.d, float), _RISE * steps, _FALL * steps
-        )
-        place, index, peak = _ridge(panel, path)
-        found = contrast[index, times] * np.where(peak, 1.0, 0.5)
-        plain = (found > _NOISE) & (panel[index, times] > 0.75 * max(top, 1))
-        strong = plain | (found >= min(_EVENT, 0.7 * found.max()))
-        if guide is not None:  # far from any event, the guide itself is the pick
-            lone = ~ndimage.maximum_filter1d(strong, 2 * round(0.15 / time.d) + 1)
-            guided = (np.broadcast_to(guide, shape)[k] - velocity.o) / velocity.d
-            place = np.where(lone := lone & np.isfinite(guided), guided, place)
-            found = np.where(lone, found.max(), found)
-        weights = (found**4 + 1e-30) * (strong if guide is None else strong | lone)
-        place = _smoothed(place, weights, min(smooth / time.d, time.n))
-        picks.velocities[k] = velocity.o + velocity.d * place
-        picks.weights[k] = panel[np.rint(place).astype(int).clip(0, velocity.n - 1), times]
-        picks.on_edge[k] = strong & ((place < 0.5) | (place > velocity.n - 1.5))
+        if panel.any():
+            curve = None if guide is None else np.broadcast_to(guide, shape)[k]
+            place, weights, strong = _trend(
+                panel / max(panel.max(), 1), time, velocity, curve, tolerance
+            )
+            place = _smoothed(place, weights, min(smooth / time.d, time.n))
+            picks.velocities[k] = velocity.o + velocity.d * place
+            picks.weights[k] = panel[np.rint(place).astype(int).clip(0, velocity.n - 1), times]
+            picks.on_edge[k] = strong & ((place < 0.5) | (place > velocity.n - 1.5))
     return picks

@@ -33,6 +33,7 @@ def cross_layer(earth: Earth, layer: int, along: Array, slopes: Array | None = N
     normals[:, :2] = 0.0 if slopes is None else -slopes
     along = np.array(along, float, order="C")
     in_slices(lambda s: refract_many(earth, layer, along[s], normals[s], out[s]), len(out), 8192)
+    out[np.isnan(out[:, 2]), :12] = np.nan
     p, v, curvature = out[:, :3], out[:, 3:6], out[:, 6:12]
     first = -v[:, :2] / v[:, 2:]
 

@@ -248,7 +248,7 @@ def invert(
     whole = np.sqrt(np.diag(problem.covariance(x, free)))
     # Hold the fewest that leave the rest resolved: in each trade-off, the first one listed.
     while (spread := np.sqrt(np.diag(problem.covariance(x, free))) * free).max() > _OPEN:
-        free[np.argmax(spread > max(_OPEN, 0.1 * spread.max()))] = False
+        free[np.argmax(spread > 0.2 * spread.max())] = False
     open_ = (whole > _OPEN) | ((whole > 3 * spread) & (whole > 0.1 * _OPEN))
     for share in (0.75, 0.5, 0.25, 0.0) if not free.all() else ():  # slide along the trade-offs
         x = problem.fit(np.where(free, x, x * share / (share + 0.25)), free, problem.events, 1e6)[1]

@@ -43,8 +43,10 @@ def _straight(earth: Earth, layer: int, x: Vector, velocity: Vector, work: Work)
     """The time that a straight ray takes to the layer's bottom."""
     time = 0.0
     for _ in range(50):
-        gap, normal, _ = interface(earth, layer + 1, plus(x, time, velocity), work)
+        gap, normal, bend = interface(earth, layer + 1, plus(x, time, velocity), work)
         approach = dot(normal, velocity)
+        if bend == ZERO + ZERO and earth.horizons[layer + 1] < 0:
+            return gap / approach if approach > 0 else np.nan
         step = gap / max(approach, 0.02 * math.sqrt(dot(velocity, velocity)))
         time += step
         if abs(step) <= 1e-13 * abs(time):

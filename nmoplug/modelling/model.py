@@ -49,7 +49,8 @@ class Model:
     def stiffness(self, layer: int) -> Array:
         """The density-normalised Voigt matrix in (east, north, down) of a layer, counted from 0.
 
-        With a gradient, it is that at the origin.
+        With a gradient, it is that at the origin. A model file's `stiffness` is in other axes: the
+        layer's own, in which x1 points to its `azimuth`.
         """
         if self.parsed[layer].fields:
             raise InputError(f"layer {layer + 1} is given by grids, and has no one stiffness")

@@ -84,9 +84,9 @@ def strip(
     u, spent = _below(earth, count, starts, w, t0)
 
     def rate(by_w: Array, by_start: Array) -> Array:
-        ahead, behind = (
-            _below(earth, count, starts + s * by_start, w + s * by_w, t0)[0] for s in (1, -1)
-        )
+        """Of u, as if the interval's thickness stayed the same."""
+        moved = (_below(earth, count, starts + s * by_start, w + s * by_w, t0) for s in (1, -1))
+        ahead, behind = (each * ((t0 - spent) / (t0 - time))[:, None] for each, time in moved)
         return (ahead - behind) / 2e-5
 
     size = np.abs(w).max(axis=1, keepdims=True)

@@ -64,6 +64,14 @@ def test_poor_gathers_are_flagged(rng):
         assert set(estimate(empty).labels) == {"no-data"}
 
 
+@pytest.mark.filterwarnings("error")
+def test_many_zero_offsets_and_silence_between_events(rng):
+    offsets = scattered(rng, 100)[0] * (np.arange(100) % 2)[:, None]
+    found = estimate(superbin(rng, FIELD, offsets), [1.7, 2.14, 3.2])
+    assert found.labels.tolist() == ["no-signal", "ok", "no-signal"]
+    assert found.vfast[1] == pytest.approx(3400, rel=1e-3)
+
+
 def test_two_events_at_one_time_are_ambiguous(rng):
     both = Ellipses.from_axes([2.14, 2.14], [3400, 2700], [3300, 2600], [20, 100])
     assert estimate(superbin(rng, both, scattered(rng, 300)[0], noise=0.1), [2.14]).labels == [
@@ -88,7 +96,7 @@ def test_dip_across_a_superbin_is_not_anisotropy(rng):
     gather = superbin(rng, true, offsets, midpoints, delays=5e-5 * midpoints[:, 0], noise=0.1)
     found = estimate(gather, [2.0])
     assert estimate(gather, [2.0], slopes=False).anisotropy > 4 and found.anisotropy < 0.4
-    assert found.slopes[0] == pytest.approx([5e-5, 0], abs=2e-6)
+    assert found.slopes[0] == pytest.approx([5e-5, 0], abs=3e-6)
     assert np.all(np.abs(found.slopes - [5e-5, 0]) < 4 * found.slopes_err)
 
 

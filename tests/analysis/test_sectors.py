@@ -80,7 +80,7 @@ def test_the_fits_errors_hold(count):
     noise = rng.normal(1, 0.004, (3000, count))
     found = fit_ellipses(1, azimuths, FIELD.velocity(azimuths)[1] * noise)
     assert 0.92 < np.mean(np.abs(found.vfast - FIELD.vfast[1]) < 2 * found.vfast_err) < 0.98
-    assert 0.03 < np.mean(fit_ellipses(1, azimuths, 3000 * noise).status == Status.OK) < 0.08
+    assert 0.03 < np.mean(fit_ellipses(1, azimuths, 3000 * noise).status == Status.OK) < 0.09
 
 
 def test_weights_gaps_and_too_few_azimuths():

@@ -81,7 +81,8 @@ def test_a_claim_beyond_the_file_is_refused_at_once(tmp_path):
 def test_both_ways_through_madagascar(madagascar, sh, form):
     rsf.write(sh.folder / "a.rsf", VALUES, [Axis(4, 0.5, 0.25, "Two words", "s"), Axis(3)])
     sh(
-        f"sfscale < a.rsf dscale=2 | sfdd form={form} > b.rsf; sfdd < a.rsf form={form} --out=stdout > c.rsf"
+        f"sfscale < a.rsf dscale=2 | sfdd form={form} > b.rsf; "
+        f"sfdd < a.rsf form={form} --out=stdout > c.rsf"
     )
     values, header = rsf.read(sh.folder / "b.rsf")
     np.testing.assert_allclose(values, 2 * VALUES, rtol=1e-6)

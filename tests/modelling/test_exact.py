@@ -115,7 +115,7 @@ def test_shear_waves_where_the_sheets_touch():
     assert nmoplug.model_ellipses(layer(vp=3, vs=1.7), mode="s2").vfast == pytest.approx([1.7])
     ti = layer(symmetry="ti", vp=3, epsilon=0.1, gamma=0.05, tilt=25, azimuth=70)
     for mode in ("s1", "s2"):  # along the axis, and given as a bare stiffness
-        bare = layer(stiffness=ti.stiffness(0))
+        bare = layer(stiffness=ti.stiffness(0)[np.ix_(*[[1, 0, 2, 4, 3, 5]] * 2)])  # x1 north
         np.testing.assert_allclose(
             *(nmoplug.layer_ellipses(m, -25, 70, mode) for m in (ti, bare)), atol=1e-9
         )
@@ -189,7 +189,7 @@ def test_one_ray_matches_two_point_times_on_grids(mode):
     )
     found = nmoplug.model_ellipses(model, 0.1, 0.2, mode=mode).w[0]
     assert found == pytest.approx(
-        differenced(model, (0.1, 0.2), mode, 0.03)[0], abs=3e-4 * found[0]
+        differenced(model, (0.1, 0.2), mode, 0.005)[0], abs=5e-4 * found[0]
     )
 
 

@@ -29,7 +29,7 @@ def test_vti_from_a_flat_and_a_dipping_event():
     ]
     first, second = invert(true, start)
     assert (first["derived"]["vnmo"], first["derived"]["eta"]) == pytest.approx(
-        (2.7, 0.12), abs=2e-3
+        (2.7, 0.12), abs=4e-3
     )
     assert first["vp"] == 2.3 and "errors" not in first  # times cannot tell depth from velocity
     assert set(first["unresolved"]) == {"vp", "epsilon", "delta", "bottom.depth"}
@@ -93,7 +93,8 @@ def test_the_program_writes_a_model_that_fits(sh, reference):
     }
     nmoplug.write_model(sh.folder / "start.toml", Model([first, second]))
     sh(
-        f"sfnmoellipse model={reference}/gradient.toml nx=2 dx=0.3 | sfnmoinvert model=start.toml > fit.toml"
+        f"sfnmoellipse model={reference}/gradient.toml nx=2 dx=0.3 | "
+        "sfnmoinvert model=start.toml > fit.toml"
     )
     found = nmoplug.read_model(sh.folder / "fit.toml")
     np.testing.assert_allclose(

@@ -48,7 +48,8 @@ def ready(tmp_path_factory, survey):
     shutil.copy(survey, sh.folder)
     sh("sfazvelan < survey.sgy bin=200 times=2.14,2.58 > e.rsf; sfgendix < e.rsf > i.rsf")
     sh(
-        "sfazsemb < survey.sgy bin=all nv=9 > s.rsf; sfgendix < i.rsf inv=y --out=stdout > packed.rsf"
+        "sfazsemb < survey.sgy bin=all nv=9 > s.rsf; "
+        "sfgendix < i.rsf inv=y --out=stdout > packed.rsf"
     )
     return sh
 

@@ -74,7 +74,7 @@ def prepare(gather: Gather, stretch: float, frequency: float | None, avo: bool) 
         _gain(data),
         np.ascontiguousarray(terms, dtype=np.float32),
         gather.time.o / step - MARGIN + (WIDTH - 1) / 2,
-        np.unique(counts[counts >= min(_FEWEST, gather.fold)]),
+        np.unique(counts[counts >= min(_FEWEST + np.sum(squares == 0), gather.fold)]),
         _lattices(terms),
         max(stretch, 0.1) ** -2 - 1,
         bool(avo),
