@@ -92,7 +92,7 @@ def read_model(source: PathLike) -> Model:
         raw = stream.read(_MAX_BYTES + 1)
     if len(raw) > _MAX_BYTES:
         raise InputError(f"{path} is over 16 MiB, and no model file; give a TOML file")
-    text = decode(raw, str(path))
+    text = decode(raw, str(path)).replace("\N{NO-BREAK SPACE}", " ")
     try:
         try:
             content = tomllib.loads(text)

@@ -61,10 +61,14 @@ def _words(heading: str) -> list[str]:
     return re.findall(r"[a-z0-9]+", unicodedata.normalize("NFKC", heading).lower())
 
 
+def _is_unit(text: str) -> bool:
+    known = _MILLISECONDS | _OTHER_UNITS | _RADIANS
+    return all(word in known or units.length_unit(word) for word in _words(text))
+
+
 def _role(heading: str, patterns: Mapping[str, str]) -> str | None:
     first, *rest = _words(heading) or [""]
-    known = _MILLISECONDS | _OTHER_UNITS | _RADIANS
-    name = " ".join([first, *(w for w in rest if w not in known and not units.length_unit(w))])
+    name = " ".join([first, *(word for word in rest if not _is_unit(word))])
     bare = " ".join(_words(re.sub(r"[(\[].*", "", heading)))
     fits = (role for text in (name, bare) for role, p in patterns.items() if re.fullmatch(p, text))
     return next(fits, None)
@@ -153,7 +157,9 @@ def read_table(
             )
         cells += [""] * (len(headings) - len(cells))
         wanted = [re.sub(r"[\s'’]", "", cells[k]).replace("−", "-") for k in places.values()]
-        if any(wanted) and cells != headings:
+        if not rows and any(wanted) and all(map(_is_unit, filter(None, wanted))):
+            headings = [f"{name} ({unit})" for name, unit in zip(headings, cells, strict=False)]
+        elif any(wanted) and cells != headings:
             rows[number] = wanted
     if not rows:
         raise InputError(f"{name} has no rows of numbers; add some under its headings")

@@ -13,6 +13,7 @@ SAME = {
     "quoted": 'time,azimuth,velocity\n"2,14",30,"3400,5"\n"2,14",90,3350\n',
     "thousands": 'time,azimuth,velocity,note\n2.14,30,"3,400.5","a, b"\n2.14,90,"3,350",\n',
     "tabs": "velocity\ttime_ms\tazimuth\n3400.5\t2140\t30\n3350\t2140\t90\n\t2140\t120\n",
+    "units row": "time,azimuth,velocity\nms,°,m/s\n2140,30,3400.5\n2140,90,3350\n",
     "blanks": "# time [ms] azimuth (°) velocity\n 2140  30 3400.5\n2140 90 3350",
 }
 

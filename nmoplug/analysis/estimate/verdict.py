@@ -22,7 +22,9 @@ def heard(table: Array) -> Array:
 
 def semblance(table: Array, stack: Array) -> float:
     """The share of the windows' energy that is in their stack."""
-    count, live = table.shape[1], max(1, np.count_nonzero(heard(table)))
+    count, live = table.shape[1], np.count_nonzero(heard(table))
+    if live < 3:
+        return 0.0
     return min(1.0, float(stack**2 @ TAPER * count**2 / (live * table[ENERGY].sum() + 1e-30)))
 
 

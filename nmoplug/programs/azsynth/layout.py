@@ -67,9 +67,8 @@ def plan(options: Options, model: Model) -> Plan:
         raise InputError("origin= is a point; give X,Y")
     if options.segy:
         return _borrowed(options.segy, unit)
-    last = model.parsed[-1]
-    depth = last.surface[0] + (last.horizon.values.mean() if last.horizon else 0.0)
-    longest = options.maxoff or abs(float(depth)) or 1.0
+    depths = [k.surface[0] + (k.horizon.values.mean() if k.horizon else 0) for k in model.parsed]
+    longest = options.maxoff or abs(float(max(depths[0], depths[-1] / 4))) or 1.0
     if longest * units.METRES[unit] > 2e5:
         raise InputError(f"offsets of {longest:g} {unit} are over 200 km; give maxoff= in {unit}")
     grid, reach = options.grid(unit, longest / 10), (longest, longest * options.aspect)

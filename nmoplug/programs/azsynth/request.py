@@ -15,7 +15,9 @@ class Options(ModelOptions, MidpointOptions):
         None, "X,Y: where the model's origin lies among the midpoints, in the model's unit"
     )
     maxoff: float | None = option(
-        None, "longest offset; by default the depth of the last reflector", above=0
+        None,
+        "longest offset; by default the first reflector's depth, or a quarter of the last's",
+        above=0,
     )
     nh: int | None = option(None, "offsets on each axis; by default 24, or 21 for xy", least=1)
     dh: float | None = option(None, "their spacing; by default they fill maxoff", above=0)
