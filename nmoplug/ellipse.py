@@ -93,7 +93,8 @@ class Ellipses:
     def _judged(self) -> Array:
         """The given status, made no better than W and its errors allow."""
         absent = np.isnan(self.w).any(axis=-1)
-        circle = algebra.could_be_circle(self.w, self.covariance)
+        stated = not np.isnan(self.covariance[..., 0, 0]).all()
+        circle = stated and algebra.could_be_circle(self.w, self.covariance)
         found = np.where(circle, Status.AZIMUTH_INSIGNIFICANT, Status.OK)
         found = np.where(algebra.is_ellipse(self.w) | absent, found, Status.NOT_AN_ELLIPSE)
         unexplained = absent & (self.status == Status.OK)

@@ -28,4 +28,5 @@ except ModuleNotFoundError as error:
         "then run `scons install` again"
     )
 
-sys.exit(main())
+if __name__ == "__main__":  # a Dask worker imports this file too
+    sys.exit(main())

@@ -32,7 +32,7 @@ sfsegyread.
 # par.float("h0")  # the first; by default dh, and for xy centred on zero
 # par.string("head")  # likewise the headers of traces in RSF
 # par.float("line")  # spacing of land lines; by default maxoff / 5 (above 0)
-# par.float("maxoff")  # longest offset; by default the depth of the last reflector (above 0)
+# par.float("maxoff")  # longest offset; by default the first reflector's depth, or a quarter of the last's (above 0)
 # par.string("midpoint")  # likewise their scattered midpoints
 # par.string("mode", p)  # [p/s1/s2/sv/sh] the wave: P, the fast or the slow shear wave, or in TI models SV or SH
 # par.string("model")  # model file (TOML)
@@ -68,4 +68,5 @@ except ModuleNotFoundError as error:
         "then run `scons install` again"
     )
 
-sys.exit(main())
+if __name__ == "__main__":  # a Dask worker imports this file too
+    sys.exit(main())

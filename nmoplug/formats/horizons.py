@@ -27,16 +27,20 @@ def _from_text(name: str, unit: str) -> tuple[Array, Array]:
 
 
 def _from_rsf(name: str, grid: Grid, unit: str) -> Iterator[tuple[Array, Array]]:
-    """A map (x, y), or several: along axis 3, or along an axis 1 labelled Event or Horizon."""
+    """A map (x, y), or several: along axis 3, or as in our cubes along axis 1."""
     values, header = rsf.read(name)
     times = values.astype(float) / (1000 if header.text("unit").lower() in ("ms", "msec") else 1)
     if np.nanmedian(times) > tables.LATEST:
         raise InputError(f"{name}: its times are not seconds; if milliseconds, add unit=ms to it")
-    if listed := header.axis(1).label.lower() in ("event", "horizon"):
+    sizes, bins = ([axis.n for axis in axes if axis.n > 1] for axes in (header.axes, grid.axes))
+    bins_last = bool(bins) and sizes[1:] == bins and sizes[:-1] != bins and not header.axis(1).label
+    if listed := bins_last or header.axis(1).label.lower() in ("event", "horizon"):
         own = cubes.grid_of(header, 1)
     else:
         own = cubes.grid_of(replace(header, keys={**header.keys, "n3": "1", "label3": ""}), 0)
-    placed = any(f"o{k}" in header.keys and f"d{k}" in header.keys for k in (1, 2))
+    placed = any(
+        f"o{k}" in header.keys and f"d{k}" in header.keys for k in (1 + listed, 2 + listed)
+    )
     stated = next(filter(None, (units.length_unit(axis.unit) for axis in own.axes)), "")
     own = grid if own.size == grid.size and not placed else own.in_unit(stated, unit)
     for one in times.reshape(own.size, -1).T if listed else times.reshape(-1, own.size):

@@ -74,7 +74,8 @@ def describe(ellipses: Ellipses, k: int) -> str:
     if ellipses.interval and ellipses.time is None:
         name = f"to {name}"
     if ellipses.status[k] != Status.OK:
-        return f"{name}: {ellipses.labels[k]}"
+        strength = f" ({ellipses.anisotropy[k]:.1f} %)" * bool(np.isfinite(ellipses.anisotropy[k]))
+        return f"{name}: {ellipses.labels[k]}{strength}"
     if np.isnan(ellipses.azimuth[k]):
         return f"{name}: a circle"
     strength, azimuth = f"{ellipses.anisotropy[k]:.1f}", f"{ellipses.azimuth[k]:.1f}"

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from nmoplug.analysis.estimate import verdict
-from nmoplug.analysis.estimate.align import ROWS, align, live_count
+from nmoplug.analysis.estimate.align import ROWS, TIME, align, live_count
 from nmoplug.analysis.estimate.panel import (
     ETA,
     HARMONICS,
@@ -28,7 +28,7 @@ from nmoplug.status import Status, worst
 
 CLEAR = 0.35  # a semblance that no other ellipse is likely to beat
 ALL = 1 << 40
-_RIVAL = 0.8  # of the evidence: a different curve with this much makes the answer ambiguous
+_RIVAL, _SKIPPED = 0.8, 0.93  # of the evidence: another curve with this much makes it ambiguous
 _LAGS = np.arange(WIDTH) - (WIDTH - 1) / 2
 
 
@@ -140,11 +140,9 @@ class Finder:
                 different.append(curve)
         events = sorted(map(self.polish, different[:4]), key=lambda event: -event.evidence)
         first = self._trimmed(events[0])
-        for rival in events[1:]:
-            count = min(first.table.shape[1], rival.table.shape[1])
-            distinct = separation(terms, first.parameters, rival.parameters, count) > PERIOD / 5
-            if distinct and rival.evidence > _RIVAL * max(first.evidence, events[0].evidence):
-                return flagged(first, Status.AMBIGUOUS)
+        evidence = max(first.evidence, events[0].evidence)
+        if any(_rivals(first, other, evidence) for other in events[1:]):
+            return flagged(first, Status.AMBIGUOUS)
         return first
 
     def at(self, t0: float) -> Event | None:
@@ -198,6 +196,19 @@ class Finder:
         strong = [e for e in heard if e.power > 0.3 * max(each.power for each in heard)]
         nearest = min(strong, key=lambda event: abs(event.t0 - t0))
         return self.at(nearest.t0)
+
+
+def _rivals(first: Event, other: Event, evidence: float) -> bool:
+    """Whether `other` is a different curve, and nearly as good as one with that `evidence`."""
+    count = min(first.table.shape[1], other.table.shape[1])
+    gaps = first.table[TIME, :count] - other.table[TIME, :count]
+    if gaps.std() < PERIOD / 5:
+        return False
+    # A curve that shares many traces is the same reflection with some cycles skipped. The two
+    # compete for the same energy, so a small lead is decisive.
+    if np.mean(np.abs(gaps - np.median(gaps)) < PERIOD / 8) > 0.4:
+        return other.evidence > min(_SKIPPED * evidence, evidence - 6)
+    return other.evidence > _RIVAL * evidence
 
 
 def flagged(event: Event, status: Status) -> Event:
