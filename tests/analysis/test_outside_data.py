@@ -73,6 +73,12 @@ def test_the_main_job_on_stratton(data, sh):
     assert all(row["vslow"] == pytest.approx(2080, rel=0.06) for row in found[::2])
 
 
+def test_no_wild_ellipse_passes_where_cycles_can_skip_between_lines(data):
+    one_sided = nmoplug.read_gathers(data / "field/stratton-crossspread.sgy", bin=1000)[1]
+    for found in (estimate(one_sided), estimate(one_sided, [0.632, 0.82])):
+        assert not np.any((found.labels == "ok") & (found.anisotropy > 20))
+
+
 def test_strattons_ellipse_turns_with_it(stratton):
     gather, found = stratton
     turn = np.array([algebra.direction(90 + 33), algebra.direction(33)])
@@ -105,7 +111,7 @@ def test_an_ellipse_planted_in_stratton(stratton, azimuth):
         for d, u in zip(gather.data, moveouts, strict=True)
     ]
     change = estimate(replace(gather, data=np.array(warped)), [0.97]).w[0] - found.w[0]
-    assert np.abs(change - planted).max() < 0.15 * np.abs(planted).max()
+    assert np.abs(change - planted).max() < 0.05 * np.abs(planted).max()
 
 
 def test_strattons_bars_against_random_halves(stratton):

@@ -49,6 +49,11 @@ class Event:
         return float(self.parameters[T0])
 
     @property
+    def ellipticity(self) -> float:
+        """About the anisotropy, as a fraction."""
+        return float(np.hypot(*self.parameters[[C, S]]) / max(self.parameters[M], 1e-9))
+
+    @property
     def power(self) -> float:
         return float(self.stack**2 @ TAPER) * self.table.shape[1]
 
@@ -128,6 +133,22 @@ class Finder:
             event = self.polish(event.parameters, most=count * 3 // 4)
         return event
 
+    def _outlandish(self, event: Event) -> bool:
+        """Whether a weak event is strongly elliptical, while a far rounder one does tolerably.
+
+        Among closely spaced reflections, a wrong ellipse can line up a different one on each line.
+        """
+        if event.status != Status.OK or event.semblance > CLEAR or event.ellipticity < 0.1:
+            return False
+        start, radii = np.zeros(COLUMNS), np.tile([0.0, -1.0], (len(self.traces.apertures), 1))
+        start[T0], scratch = event.t0, (self._table, self._windows)
+        circles = search(self.traces, start, self.bounds, radii, self._free(False), *scratch)
+        return any(
+            other.evidence > max(0.5 * event.evidence, self.threshold)
+            and other.ellipticity < event.ellipticity / 2
+            for other in map(self.polish, circles)
+        )
+
     def best(self, curves: Array) -> Event | None:
         """The best of some curves at one time, flagged if a different one is nearly as good."""
         if not len(curves):
@@ -141,7 +162,7 @@ class Finder:
         events = sorted(map(self.polish, different[:4]), key=lambda event: -event.evidence)
         first = self._trimmed(events[0])
         evidence = max(first.evidence, events[0].evidence)
-        if any(_rivals(first, other, evidence) for other in events[1:]):
+        if any(_rivals(first, other, evidence) for other in events[1:]) or self._outlandish(first):
             return flagged(first, Status.AMBIGUOUS)
         return first
 
