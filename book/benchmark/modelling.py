@@ -1,5 +1,6 @@
 """The speed of exact modelling."""
 
+from functools import partial
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
@@ -17,15 +18,17 @@ dips, azimuths = rng.uniform(0, 60, 1_000_000), rng.uniform(0, 360, 1_000_000)
 rate = len(dips) / seconds(lambda: nmoplug.layer_ellipses(layer, dips, azimuths))
 report(f"single-layer ellipses: {rate:,.0f} a second")
 
-model = nmoplug.read_model(PAPER / "figure8.toml")
+planes = nmoplug.read_model(PAPER / "figure8.toml")
+bent = [{**k, "bottom": {**k["bottom"], "curvature": [0.05, -0.03, 0.02]}} for k in planes.layers]
 points = rng.uniform(-0.3, 0.3, (20_000, 2))
 offsets = algebra.polar_offsets(np.linspace(0.075, 1.5, 20), np.arange(0, 180, 30))
-one = seconds(lambda: nmoplug.model_ellipses(model, *points.T, method="ray")) / len(points)
-many = seconds(lambda: nmoplug.traveltimes(model, offsets, points[:1000, None])) / 1000
-report(
-    f"three dipping TI layers: one ray {1e6 * one:.1f} µs a midpoint, "
-    f"6 x 20 two-point rays {1e6 * many:.0f} µs: {many / one:.0f} times"
-)
+for name, model in (("plane", planes), ("curved", nmoplug.Model(bent))):
+    one = seconds(partial(nmoplug.model_ellipses, model, *points.T, method="ray")) / len(points)
+    many = seconds(partial(nmoplug.traveltimes, model, offsets, points[:1000, None])) / 1000
+    report(
+        f"three TI layers with {name} bottoms: one ray {1e6 * one:.1f} µs a midpoint, "
+        f"6 x 20 two-point rays {1e6 * many:.0f} µs: {many / one:.0f} times"
+    )
 
 with TemporaryDirectory() as scratch:
     layered(Path(scratch, "model.toml"), 5)

@@ -9,7 +9,7 @@ from nmoplug.modelling.christoffel import refract
 from nmoplug.modelling.earth import FIRST, VARIES, Earth
 from nmoplug.modelling.legs import CAUSES, CROSSING, NOT_FOUND, descend, launch
 from nmoplug.modelling.smooth import Work, interface, localise, workspace
-from nmoplug.modelling.vectors import dot, inner, kernel, put, vector
+from nmoplug.modelling.vectors import ZERO, dot, inner, kernel, put, vector
 
 # Columns that describe one ray: one-way time, slowness and group velocity at the ground, and the
 # 4 x 4 derivatives of the point and π on the reflector with respect to those on the ground.
@@ -63,15 +63,17 @@ def _crossing(earth: Earth, last: int, x: float, y: float, work: Work) -> int:
 def _normal_ray(
     earth: Earth, last: int, x: float, y: float, state: Array, sheets: Array, out: Array, work: Work
 ) -> int:
-    """Newton's method for π = 0 on the reflector, from the vertical and then from other starts."""
+    """Newton's method for π = 0 on the reflector: from the slowness in `out`, then from others."""
     fault = _crossing(earth, last, x, y, work)
     if fault:
         return fault
+    guess = vector(out, 0, SLOWNESS)
     _at_ground(earth, x, y, 0.0, 0.0, out, work)
     slowness, nowhere, first_fault = out[0, SLOWNESS + 2], out[:0], 0
     for attempt in range(13):
-        size = slowness * (0.0 if attempt == 0 else 0.15 if attempt < 7 else 0.5)
-        px, py = size * math.sin(1.05 * attempt), size * math.cos(1.05 * attempt)
+        size, (px, py, _) = slowness * (0.15 if attempt < 7 else 0.5), guess
+        if attempt:
+            px, py = size * math.sin(1.05 * attempt), size * math.cos(1.05 * attempt)
         dx = dy = 0.0
         least, share, blocked = np.inf, 1.0, 0
         for _ in range(100):
@@ -158,8 +160,15 @@ def zero_offset(
 ) -> None:
     """The zero-offset ray of each point to the bottom of layer `last`, in the rows of `rays`."""
     work, state = workspace(earth), np.zeros((5, 6))
+    # Among planes and homogeneous layers all zero-offset rays are parallel. Elsewhere each search
+    # starts from the vertical, so that a midpoint's ray does not depend on its neighbours.
+    parallel = len(earth.shapes) == 0
+    for layer in range(last + 1):
+        parallel &= not earth.layers[layer, VARIES]
+        parallel &= vector(earth.surfaces, layer + 1, 3) == ZERO
     for i in range(len(points)):
-        out = rays[i : i + 1]
+        out, known = rays[i : i + 1], parallel and i > 0 and faults[i - 1] == 0
+        put(out, 0, SLOWNESS, vector(rays, i - 1, SLOWNESS) if known else ZERO)
         x, y = points[i, 0], points[i, 1]
         faults[i] = _normal_ray(earth, last, x, y, state, sheets[i], out, work)
         _keep_propagator(state, out)
