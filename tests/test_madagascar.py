@@ -84,15 +84,16 @@ print(nmoplug.read_ellipses(interval).azimuth[1], interval[:].ravel()[7])
     assert (azimuth, t0) == pytest.approx((24.3, 2.58), abs=1e-3)
 
 
-def test_inside_a_source_tree(tmp_path):
-    """It adds user/nmoplug to the tree that RSFSRC names, builds it, and takes it out again."""
+def test_inside_a_source_tree(madagascar):
+    """It builds user/nmoplug in that tree, and so installs the programs in its Madagascar."""
     if not (tree := os.environ.get("NMOPLUG_RSFSRC")):
         pytest.skip("needs a built Madagascar source tree that may be changed: set NMOPLUG_RSFSRC")
     sh = Shell(Path(tree))
+    sh.env["PYTHONPATH"] = str(next(madagascar.glob("lib*/python*/*-packages")))
     shutil.copytree(ROOT / "user", place := Path(tree, "user/nmoplug"))
     try:
         sh("python -m SCons -Q install")
-        assert "conventional" in sh("PAGER=cat sfdoc sfgendix | col -b").stdout
+        assert "generalized Dix" in sh("PAGER=cat sfdoc sfgendix").stdout
         assert "gendix" in sh("$RSFROOT/bin/sfgendix --help").stdout
     finally:
         shutil.rmtree(place)
