@@ -34,6 +34,22 @@ def test_semblance_against_exact_sinusoids(stretch, start):
         np.testing.assert_allclose(row[8:-12], (top / (bottom + 1e-30))[8:-12], atol=0.02)
 
 
+def test_semblance_on_the_flanks_of_clean_wavelets():
+    distances, speeds = np.linspace(50, 3000, 60)[:, None], np.linspace(2500, 4500, 9)
+
+    def traces(t):
+        return ricker(t - np.hypot(2.14, distances / 3400))
+
+    gather = Gather(traces(TIME.values), distances * [0, 1], TIME)
+    for row, speed in zip(nmoplug.sector_semblance(gather, speeds, 1)[0], speeds, strict=True):
+        a = traces(np.hypot(TIME.values, distances / speed))
+        top, bottom = (
+            np.convolve(s, np.ones(5), "same") for s in (a.sum(0) ** 2, 60 * (a**2).sum(0))
+        )
+        heard = bottom > 1e-4 * bottom.max()
+        np.testing.assert_allclose(row[heard], top[heard] / bottom[heard], atol=0.02)
+
+
 @pytest.fixture(scope="module")
 def scanned():
     offsets = algebra.polar_offsets(np.linspace(100, 3500, 40), NINE)
