@@ -147,7 +147,7 @@ def read_table(
         if (role := _role(heading, patterns)) and places.setdefault(role, k) != k:
             both = f"{headings[places[role]]!r} and {heading!r}"
             raise InputError(f"{name}: the columns {both} could both be the {role}; rename one")
-    rows = {}
+    rows: dict[int, list[str]] = {}
     for number, line in enumerate(lines[start:], start=start + 1):
         cells = [] if line.lstrip()[:1] in "#%" else _split(line, separator)
         if any(cells[len(headings) :]):

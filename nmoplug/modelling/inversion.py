@@ -4,161 +4,24 @@ Layers are fitted one by one from the top, and then all together, by least squar
 modelling. Parameters that the data leave open are held at their starting values, and named.
 """
 
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass
-from itertools import product
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
-from scipy.optimize import least_squares
 
 from nmoplug import algebra
 from nmoplug.arrays import Array
 from nmoplug.ellipse import Ellipses
 from nmoplug.errors import InputError, log
-from nmoplug.modelling import exact, rays
-from nmoplug.modelling.earth import Mode, earth_of
+from nmoplug.modelling.earth import Mode
+from nmoplug.modelling.misfit import Problem, differences, measured_event
 from nmoplug.modelling.model import Model
-from nmoplug.modelling.unknowns import Unknown, layers_with, unknowns_of
-from nmoplug.status import Status
+from nmoplug.modelling.unknowns import Unknown, layers_with
 
-UNSTATED = 0.001  # the relative error of velocities that come with none, such as a model's
-_VAGUE = 10.0  # scales: the width of the prior that keeps a fit from drifting
 _OPEN = 0.5  # scales: a parameter with a larger error is not resolved
-_MOST_MIDPOINTS = 2000
 
 
-@dataclass(frozen=True)
-class _Event:
-    """One reflector's measurements at the midpoints where they can be trusted."""
-
-    reflector: int
-    points: Array
-    values: Array  # (points, 6): as `exact.reflector` gives them
-    whiten: Array  # (points, 6, 6): zero for a value that was not measured
-
-
-def _event(e: Ellipses, k: int, reflector: int, time_error: float) -> _Event:
-    one = e.events(k)
-    good = np.isin(one.status, (Status.OK, Status.AZIMUTH_INSIGNIFICANT, Status.NOT_AN_ELLIPSE))
-    rows = np.flatnonzero(good.ravel() & np.isfinite(one.w[..., 0] + one.t0).ravel())
-    if not rows.size:
-        raise InputError(
-            f"event {k + 1} is flagged at every midpoint; measure it again, or leave it out"
-        )
-    rows = rows[:: 1 + len(rows) // _MOST_MIDPOINTS]
-    w, t0, slopes, doubts, covariance = (
-        getattr(one, name).reshape(one.t0.size, -1)[rows]
-        for name in ("w", "t0", "slopes", "slopes_err", "covariance")
-    )
-    size = np.abs(w[:, :2]).mean(axis=1, keepdims=True)
-    usual = (2 * UNSTATED * size) ** 2 * np.diag([1, 1, 0.5]).ravel()
-    covariance = np.where(np.isnan(covariance), usual, covariance + 1e-4 * usual).reshape(-1, 3, 3)
-    doubts = np.where(doubts > 0, doubts, 2 * UNSTATED * np.sqrt(size))
-    whiten = np.zeros((len(rows), 6, 6))
-    whiten[:, :3, :3], whiten[:, 3, 3] = (
-        np.linalg.inv(np.linalg.cholesky(covariance)),
-        1 / time_error,
-    )
-    whiten[:, [4, 5], [4, 5]] = np.isfinite(slopes) / doubts
-    points = np.column_stack([one.x.ravel(), one.y.ravel()])[rows]
-    return _Event(reflector, points, np.nan_to_num(np.hstack([w, t0, slopes])), whiten)
-
-
-def _jacobian(function: Callable[[Array], Array], x: Array, here: Array) -> Array:
-    """By central differences; one-sided at the edge of what is a valid model."""
-    columns = []
-    for step in 1e-5 * np.eye(len(x)):
-        ahead, behind = (function(x + step) - here) / 1e-5, (here - function(x - step)) / 1e-5
-        mean = (ahead + behind) / 2
-        columns.append(np.where(np.isnan(mean), np.nan_to_num(np.fmax(ahead, behind)), mean))
-    return np.column_stack(columns)
-
-
-class _Problem:
-    """Works in x = (value - start) / scale."""
-
-    def __init__(self, model: Model, events: Sequence[_Event], mode: Mode) -> None:
-        self.model, self.events, self.mode = model, events, mode
-        self.unknowns = unknowns_of(model)
-        self.start, self.scale = np.array([(u.start, u.scale) for u in self.unknowns]).T
-        # An HTI layer with δ > 0 has the ellipse of one with δ < 0 turned by 90 degrees.
-        negative = [
-            u.name == "delta" and model.parsed[u.layer].symmetry == "hti" for u in self.unknowns
-        ]
-        self.upper = np.where(negative, -self.start / self.scale, np.inf)
-
-    def at(self, x: Array, depth: int | None = None) -> Model:
-        layers = layers_with(self.model.layers, self.unknowns, self.start + self.scale * x)
-        return Model(layers[:depth], self.model.unit)
-
-    def misfit(self, x: Array, events: Sequence[_Event], strict: bool = False) -> Array:
-        """In standard deviations; NaN for a model that is invalid or has no ray."""
-        parts = []
-        try:
-            model = self.at(x, events[-1].reflector + 1)
-            for event in events:
-                k, earth = event.reflector, earth_of(model, self.mode)
-                found, faults = exact.reflector(earth, k, event.points, exact.method_for(model, k))
-                if faults.any():
-                    raise InputError(rays.explain(faults.max(), k, *event.points[faults.argmax()]))
-                parts.append((event.whiten @ (found - event.values)[..., None]).ravel())
-        except InputError as error:
-            if strict:
-                raise InputError(f"in the starting model, {error}") from None
-            return np.full(sum(event.values.size for event in events), np.nan)
-        return np.concatenate(parts)
-
-    def fit(
-        self, x: Array, free: Array, events: Sequence[_Event], vague: float = _VAGUE
-    ) -> tuple[float, Array]:
-        """The least cost over the `free` parameters, and where it is."""
-
-        def whole(part: Array) -> Array:
-            full = x.copy()
-            full[free] = part
-            return full
-
-        def residuals(part: Array) -> Array:
-            return np.concatenate([self.misfit(whole(part), events), part / vague])
-
-        first = np.minimum(x, self.upper - 0.05)[free] if vague == _VAGUE else x[free]
-        if not free.any() or np.isnan(residuals(first)).any():
-            return np.inf, x
-        found = least_squares(
-            residuals,
-            first,
-            lambda part: _jacobian(residuals, part, residuals(part)),
-            (-np.inf, self.upper[free]),
-            xtol=1e-10,
-            ftol=1e-10,
-            max_nfev=100,
-        )
-        return found.cost, whole(found.x)
-
-    def starts(self, x: Array, event: _Event, free: Array) -> list[Array]:
-        """Azimuths have several minima, and a flat bottom has no azimuth to improve."""
-        choices = []
-        slope = event.values[:, 4:].mean(axis=0)
-        for u, value, is_free in zip(self.unknowns, x, free, strict=True):
-            turns = {"azimuth": [0, 45, -45, 90], "bottom.azimuth": [0, 90, 180, -90]}.get(
-                u.name, [0]
-            )
-            if u.name == "bottom.azimuth" and slope.any():
-                turns = [(np.degrees(np.arctan2(*slope)) - u.start + 180) % 360 - 180]
-            turns = [0, 5] if u.name in ("bottom.dip", "tilt") and not u.start else turns
-            choices.append([value + turn / u.scale for turn in turns] if is_free else [value])
-        return [np.array(start) for start in product(*choices)][:32]
-
-    def covariance(self, x: Array, free: Array) -> Array:
-        jacobian = _jacobian(lambda y: self.misfit(y, self.events), x, self.misfit(x, self.events))
-        _, values, axes = np.linalg.svd(
-            np.vstack([jacobian * free, np.eye(len(x)) / _VAGUE]), False
-        )
-        return axes.T / values**2 @ axes
-
-
-def _stripped(problem: _Problem) -> Array:
+def _stripped(problem: Problem) -> Array:
     """Fit each event's own layers with those above held, and then everything."""
     x, top = np.zeros(len(problem.unknowns)), -1
     for event in problem.events:
@@ -176,7 +39,7 @@ def _nmo_parameters(layer: dict[str, Any]) -> Array:
     return np.array([vnmo, layer.get("eta", (horizontal2 / vnmo**2 - 1) / 2)])
 
 
-def _derived(problem: _Problem, k: int, x: Array, covariance: Array) -> dict[str, float]:
+def _derived(problem: Problem, k: int, x: Array, covariance: Array) -> dict[str, float]:
     """P-wave times resolve these two even where they leave vp, ε and δ open."""
 
     def of(y: Array) -> Array:
@@ -184,7 +47,7 @@ def _derived(problem: _Problem, k: int, x: Array, covariance: Array) -> dict[str
         return _nmo_parameters(layers_with(problem.model.layers, problem.unknowns, values)[k])
 
     values = of(x)
-    errors = np.sqrt(np.diag(algebra.propagate(_jacobian(of, x, values), covariance)))
+    errors = np.sqrt(np.diag(algebra.propagate(differences(of, x, values), covariance)))
     found: dict[str, float] = {}
     for name, value, error, most in zip(
         ("vnmo", "eta"), values, errors, (0.1 * values[0], 0.1), strict=True
@@ -242,7 +105,9 @@ def invert(
             "each event is, from the top down, with reflectors="
         )
     e = effective.in_unit(model.unit)
-    problem = _Problem(model, [_event(e, k, r, time_error) for k, r in enumerate(order)], mode)
+    problem = Problem(
+        model, [measured_event(e, k, r, time_error) for k, r in enumerate(order)], mode
+    )
     x, unknowns = _stripped(problem), problem.unknowns
     free = np.ones(len(x), bool)
     whole = np.sqrt(np.diag(problem.covariance(x, free)))

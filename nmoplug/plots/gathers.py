@@ -7,10 +7,8 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.image import AxesImage
 
-from nmoplug import algebra
 from nmoplug.arrays import Array
 from nmoplug.axes import Axis
-from nmoplug.ellipse import Ellipses
 from nmoplug.gather import Gather
 from nmoplug.plots import style
 
@@ -117,15 +115,6 @@ def _name_rings(ax: Axes, gather: Gather, order: _Order) -> None:
             fontsize=style.SMALL - 1,
             bbox={"fc": "white", "ec": "none", "alpha": 0.85, "pad": 1},
         )
-
-
-def draw_moveout(ax: Axes, gather: Gather, ellipses: Ellipses, sort: Sort = "offset") -> None:
-    """Over `draw_gather`, the hyperbolic time that each event of one midpoint gives each trace."""
-    terms = algebra.offset_terms(gather.offsets[_order(gather, sort).traces])
-    for count, k in enumerate(np.flatnonzero(ellipses.measured & algebra.is_ellipse(ellipses.w))):
-        times = np.sqrt(ellipses.t0[k] ** 2 + terms @ ellipses.w[k])
-        colour = style.colour(count) if style.trusted_velocity(ellipses)[k] else style.DOUBT
-        ax.plot(times, ".", ms=1.5, color=colour, scalex=False, scaley=False)
 
 
 def draw_section(

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from nmoplug import Axis, Ellipses, Gather, algebra
+from nmoplug import Axis, Gather, algebra
 from nmoplug.plots import gathers
 
 
@@ -31,14 +31,6 @@ def test_azimuth_turns_within_rings_of_offset(ax, gather):
     assert (rings.max(axis=1)[:-1] < rings.min(axis=1)[1:]).all()
     assert (np.diff(azimuths.reshape(gathers.RINGS, -1)) >= 0).all()
     assert all(azimuths[int(at)] <= mark <= azimuths[int(at) + 1] for at, mark in ticks(ax))
-
-
-def test_moveout_follows_the_traces_as_sorted(ax, gather):
-    distances, azimuths = gathers.draw_gather(ax, gather, "azimuth").get_array()
-    gathers.draw_moveout(ax, gather, Ellipses.from_axes(1.0, 2200, 2000, 0), "azimuth")
-    north, east = distances * np.cos(np.radians(azimuths)), distances * np.sin(np.radians(azimuths))
-    expected = np.sqrt(1 + (north / 2200) ** 2 + (east / 2000) ** 2)
-    np.testing.assert_allclose(ax.lines[-1].get_ydata(), expected, rtol=1e-5)
 
 
 @pytest.mark.parametrize("sort", ["offset", "azimuth"])
