@@ -37,7 +37,7 @@ def test_the_whole_book_builds_and_cleans(tmp_path):
     shutil.copy(ROOT / "SConstruct", tmp_path)
     sources, sh = set(tmp_path.rglob("*.*")), Shell(tmp_path)
     sh("python -m SCons -Q")
-    assert len(list(tmp_path.glob("book/*/Fig/*.png"))) == 23
+    assert len(list(tmp_path.glob("book/*/Fig/*.png"))) == 24
 
     def read(name):
         return nmoplug.read_ellipses(tmp_path / f"book/{name}.rsf").in_unit("m")

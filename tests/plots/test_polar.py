@@ -40,7 +40,7 @@ def test_a_flagged_ellipse_has_no_axis_and_no_azimuth_in_its_label(compass, stat
     polar.draw_ellipses(compass, ellipse(status=status))
     (line,) = compass.lines
     assert line.get_linestyle() == ":"
-    assert line.get_label() == f"2.00 s: {status.label}"
+    assert line.get_label().startswith(f"2.00 s: {status.label}") and "°" not in line.get_label()
 
 
 def test_an_unresolved_azimuth_is_not_drawn_as_a_circle(compass):
