@@ -125,7 +125,7 @@ def test_madagascars_programs_take_our_cubes(sh):
 
 
 def test_sfsegyread_takes_our_segy_and_we_take_its_traces(sh):
-    sh(f"{GATHERS} geometry=random > a.sgy; sfsegyread < a.sgy tfile=h.rsf > t.rsf")
+    sh(f"{GATHERS} > a.sgy; sfsegyread < a.sgy tfile=h.rsf > t.rsf")
     ours, theirs = (
         sh.table(f"sfazvelan {s} times=2.58 | sfazattr csv=y")
         for s in ("< a.sgy", "< t.rsf head=h.rsf")
