@@ -140,6 +140,22 @@ def azimuth_error(w: Array, covariance: Array) -> Array:
     return np.degrees(np.where(room < 0, np.pi, reach)) / 4
 
 
+def eigenvalue_errors(w: Array, covariance: Array) -> tuple[Array, Array]:
+    """Half the reach of the two-sigma range of W's smaller and larger eigenvalue.
+
+    For a clear ellipse these are the linearised standard deviations. Where the axes could lie in
+    a direction that is worse measured, they are larger.
+    """
+    small, large, azimuth = principal(w)
+    reach = np.zeros((2, *small.shape))
+    for turn in range(0, 180, 10):
+        terms = offset_terms(direction(azimuth + turn))
+        variance = np.sum((covariance @ terms[..., None])[..., 0] * terms, axis=-1)
+        value, error = np.sum(terms * w, axis=-1), np.sqrt(np.maximum(variance, 0))
+        reach = np.maximum(reach, [error - (value - small) / 2, error - (large - value) / 2])
+    return reach[0], reach[1]
+
+
 def could_be_circle(w: Array, covariance: Array) -> Array:
     """Whether the errors leave the azimuth of W without meaning.
 

@@ -176,10 +176,11 @@ class Ellipses:
         toward = algebra.principal(self.w)[2]
         small, large = (algebra.offset_terms(algebra.direction(toward + turn)) for turn in (0, 90))
         fast, slow = -(vfast**3) / 2 * small, -(vslow**3) / 2 * large
-        rows = np.stack([fast, slow, 100 * (fast - slow * vfast / vslow) / vslow])
-        variance = np.einsum("k...i,...ij,k...j->k...", rows, self.covariance, rows)
+        row = 100 * (fast - slow * vfast / vslow) / vslow
+        variance = np.einsum("...i,...ij,...j->...", row, self.covariance, row)
+        speeds = self._attributes[:2] ** 3 / 2 * algebra.eigenvalue_errors(self.w, self.covariance)
         azimuth = algebra.azimuth_error(self.w, self.covariance)
-        errors = np.insert(np.sqrt(np.maximum(variance, 0)), 2, azimuth, axis=0)
+        errors = np.stack([*speeds, azimuth, np.sqrt(np.maximum(variance, 0))])
         return np.where(np.isnan(self._attributes), np.nan, errors)
 
     @property

@@ -42,6 +42,14 @@ def test_azimuth_bars_hold_however_faint_the_ellipse(size):
     assert size or 0.03 < np.mean(drawn.status == Status.OK) < 0.06
 
 
+def test_velocity_bars_hold_when_one_direction_is_badly_measured():
+    rng, w = np.random.default_rng(2), algebra.from_axes(2.05, 2.0, 10)
+    root = np.diag([0.001, 0.012, 0.003])
+    drawn = Ellipses(w + rng.standard_normal((5000, 3)) @ root, 1, covariance=root**2)
+    assert np.mean(np.abs(drawn.vfast - 2.05) < 2 * drawn.vfast_err) > 0.9
+    assert np.mean(np.abs(drawn.vslow - 2.0) < 2 * drawn.vslow_err) > 0.9
+
+
 def test_reverse_moveout_is_flagged_and_has_no_azimuth():
     e = Ellipses([0.2, -0.1, 0], 1)
     assert e.labels == ["not-an-ellipse"] and np.isnan([e.azimuth, e.vfast]).all()
