@@ -61,6 +61,11 @@ class Grid:
         return math.prod(self.shape)
 
     @property
+    def pair(self) -> tuple[Axis, ...]:
+        """Both axes; one that the grid lacks has a single midpoint, at zero."""
+        return (*self.axes, Axis(1), Axis(1))[:2]
+
+    @property
     def directions(self) -> Array:
         """Unit vectors (east, north) of the two axes, one a row."""
         if self.azimuth == 90.0:
@@ -70,7 +75,7 @@ class Grid:
 
     def place(self, index: int) -> Array:
         """The (x, y) of one midpoint, by its index in file order."""
-        first, second = (*self.axes, Axis(1), Axis(1))[:2]
+        first, second = self.pair
         row, column = divmod(index, first.n)
         along = np.array([first.o + column * first.d, second.o + row * second.d])
         return along @ self.directions + self.origin
@@ -97,6 +102,6 @@ class Grid:
 
     def points(self) -> Array:
         """The (x, y) of every midpoint, shaped (size, 2), in file order."""
-        first, second = (*self.axes, Axis(1), Axis(1))[:2]
+        first, second = self.pair
         u, v = np.meshgrid(first.values, second.values)
         return np.column_stack([u.ravel(), v.ravel()]) @ self.directions + self.origin

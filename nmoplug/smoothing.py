@@ -18,7 +18,7 @@ from nmoplug.axes import Axis, Grid
 from nmoplug.ellipse import Ellipses
 from nmoplug.errors import InputError
 from nmoplug.interpolation import REACH, bracket, usable
-from nmoplug.moments import Moments
+from nmoplug.moments import Moments, outer
 from nmoplug.status import Status, worst
 
 _VARIES = np.array([0.4, 0.12, 0.12])  # about the trend: 20 % in velocity, 12 % in anisotropy
@@ -132,7 +132,7 @@ def _result(effective: Ellipses, system: Array, basis: _Basis) -> Ellipses:
         effective,
         w=algebra.inverse(squares),
         status=status,
-        covariance=shared @ np.swapaxes(shared, 1, 2) * (1 if stated else np.nan),
+        covariance=outer(shared) * (1 if stated else np.nan),
         shared=np.nan_to_num(shared) * stated,
         measured=np.array(True),
         eta=np.array(np.nan),
@@ -156,7 +156,7 @@ def smooth_rows(
     rows: Iterable[Ellipses], grid: Grid, smooth: float, lateral: float
 ) -> Iterator[Ellipses]:
     """`smooth_dix` as a stream of the grid's rows, each shaped (midpoints, samples)."""
-    along, across = (_kernel(axis, lateral) for axis in (*grid.axes, Axis(1), Axis(1))[:2])
+    along, across = (_kernel(axis, lateral) for axis in grid.pair)
     window: deque[_Row | None] = deque([None] * (len(across) // 2), maxlen=len(across))
     basis = None
 
@@ -195,7 +195,7 @@ def smooth_dix(effective: Ellipses, smooth: float, lateral: float = 0.0) -> Elli
         raise InputError("lateral= is a positive length, and needs ellipses on a grid")
     flat = [effective.at(*index) for index in np.ndindex(effective.x.shape)]
     grid = effective.grid or Grid()
-    width = grid.axes[0].n if grid.axes else 1
+    width = grid.pair[0].n
     rows = (Ellipses.stack(flat[k : k + width]) for k in range(0, len(flat), width))
     done = [row.at(k) for row in smooth_rows(rows, grid, smooth, lateral) for k in range(width)]
     if not effective.x.ndim:

@@ -47,3 +47,12 @@ def check_velocity(name: str, value: float, unit: str) -> None:
             f"{name}={value:g} is no seismic velocity in {unit}/s, the unit of the data; "
             f"give it in {unit}/s, or correct the data's unit with unit="
         )
+
+
+def check_range(vmin: float | None, vmax: float | None, unit: str) -> None:
+    """Refuse limits of velocity that are in another unit, or out of order."""
+    for name, value in (("vmin", vmin), ("vmax", vmax)):
+        if value is not None:
+            check_velocity(name, value, unit)
+    if vmin is not None and vmax is not None and not vmin < vmax:
+        raise InputError(f"vmin={vmin:g} is not below vmax={vmax:g}; swap them")

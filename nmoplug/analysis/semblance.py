@@ -15,6 +15,7 @@ from nmoplug.axes import Axis
 from nmoplug.errors import InputError
 from nmoplug.gather import Gather
 
+USUAL_SCAN = Axis(151, 1400.0, 30.0)  # m/s
 MAX_SCAN = 1 << 29  # samples in the panels of one gather: 2 GiB
 
 _scratch = threading.local()

@@ -133,7 +133,7 @@ class Gathers(Sequence[Gather]):
 
     def tiles(self, rows: int, columns: int) -> Iterator[Array]:
         """The indices of the gathers in blocks of that many rows and columns of the grid."""
-        width = self.grid.axes[0].n if self.grid.axes else 1
+        width = self.grid.pair[0].n
         for top in range(0, len(self), rows * width):
             starts = np.arange(top, min(top + rows * width, len(self)), width)[:, None]
             for left in range(0, width, columns):

@@ -10,9 +10,9 @@ from nmoplug.arrays import Array
 from nmoplug.axes import Axis
 from nmoplug.ellipse import Ellipses
 from nmoplug.errors import InputError
-from nmoplug.formats import cubes, ellipses, rsf
+from nmoplug.formats import ellipses, rsf
 from nmoplug.formats.gather_cubes import rows_of
-from nmoplug.formats.velocities import VelocityCube
+from nmoplug.formats.velocities import VelocityCube, open_cube
 
 
 @dataclass(frozen=True)
@@ -38,12 +38,8 @@ class Moveouts:
 
     def __init__(self, reader: rsf.Reader, unit: str = "", override: str | None = None) -> None:
         self.name = reader.name
-        self.sectors = cubes.require_kind(reader.header, "ellipse", "velocity") == "velocity"
-        self.cube: VelocityCube | ellipses.EllipseCube = (
-            VelocityCube(reader, override)
-            if self.sectors
-            else ellipses.EllipseCube(reader, override)
-        )
+        self.cube = open_cube(reader, override)
+        self.sectors = isinstance(self.cube, VelocityCube)
         self._rows = rows_of(reader, reader.size // self.cube.grid.size)
         self.set_unit(unit)
 

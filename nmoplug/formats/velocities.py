@@ -76,13 +76,9 @@ class VelocityCube:
         self.interval = self.header.text("velocities") == "interval"
         self.harmonics = _harmonics(self.header, self.azimuth)
 
-    def _read(self, *lead: int) -> Array:
-        samples = self._reader.read(*lead, self.azimuth.n, len(self.t0)).astype(float)
-        return np.where((samples > 0) & np.isfinite(samples), samples, np.nan)
-
-    def read_all(self) -> Array:
-        """All the velocities, shaped (midpoints..., azimuths, times); one midpoint has no axis."""
-        return self._read(*(self.grid.shape if self.grid.size > 1 else ()))
+    @property
+    def count(self) -> int:
+        return len(self.t0)
 
     def at(self, block: Array, times: Array) -> Array:
         """A block's values at (midpoints, times): between samples, or at the nearest event."""
@@ -100,7 +96,15 @@ class VelocityCube:
         """The velocities in file order, in blocks shaped (midpoints, azimuths, times)."""
         step = midpoints or max(1, _BLOCK // (self.azimuth.n * len(self.t0)))
         for start in range(0, self.grid.size, step):
-            yield self._read(min(step, self.grid.size - start))
+            shape = (min(step, self.grid.size - start), self.azimuth.n, self.count)
+            samples = self._reader.read(*shape).astype(float)
+            yield np.where((samples > 0) & np.isfinite(samples), samples, np.nan)
+
+
+def open_cube(reader: rsf.Reader, unit: str | None = None) -> VelocityCube | EllipseCube:
+    """A velocity cube or an ellipse cube, whichever the file is."""
+    kind = cubes.require_kind(reader.header, "ellipse", "velocity")
+    return VelocityCube(reader, unit) if kind == "velocity" else EllipseCube(reader, unit)
 
 
 @contextmanager

@@ -143,10 +143,9 @@ def reflection_times(earth: Earth, last: int, points: Array, offsets: Array) -> 
     points, offsets = (np.array(a, float, order="C") for a in (points, offsets))
     rays, times = normal_rays(earth, last, points), np.empty(offsets.shape[:2])
     guides = np.column_stack([2 * rays.time, rays.slowness[:, :2], rays.w])
-    sheets = rays.sheets
 
     def trace(s: slice) -> None:
-        shooting.two_point(earth, last, points[s], offsets[s], guides[s], sheets[s], times[s])
+        shooting.two_point(earth, last, points[s], offsets[s], guides[s], rays.sheets[s], times[s])
 
     in_slices(trace, len(points), 1 + 512 // max(1, offsets.shape[1]))
     return times

@@ -18,7 +18,7 @@ from nmoplug.intervals import least_thickness, previous
 from nmoplug.modelling import legs, rays
 from nmoplug.modelling.earth import Earth, Mode, earth_of
 from nmoplug.modelling.model import Model
-from nmoplug.moments import Moments
+from nmoplug.moments import Moments, outer
 from nmoplug.status import Status, inherited, worst
 
 
@@ -97,7 +97,7 @@ def strip(
     )
     shared = jacobian @ e.shared.reshape(-1, 3, 3)
     own = algebra.propagate(jacobian, e.covariance.reshape(-1, 3, 3))
-    own += algebra.propagate(by_slope, np.eye(2)) - algebra.propagate(shared, np.eye(3))
+    own += outer(by_slope) - outer(shared)
 
     left = (t0 - spent).reshape(e.shape)
     count = count.reshape(e.shape)

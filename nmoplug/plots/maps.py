@@ -38,7 +38,7 @@ def time_slice(ellipses: Ellipses, times: ArrayLike) -> Ellipses:
 
 def _cells(grid: Grid) -> tuple[Axis, Axis]:
     """The two axes of a grid; a single row of bins is as wide as they are long."""
-    first, second = (*grid.axes, Axis(1), Axis(1))[:2]
+    first, second = grid.pair
     if second.n == 1:
         return first, replace(second, d=first.d)
     return (replace(first, d=second.d) if first.n == 1 else first), second

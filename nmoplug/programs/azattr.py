@@ -124,7 +124,7 @@ def _write_volumes(cube: EllipseCube, names: tuple[str, ...], path: Path, option
     if cube.time is None or options.times is not None:
         raise InputError("SEG-Y volumes need a time-sampled cube; leave times= out, or use csv=y")
     grid, start = cube.grid, 0
-    width = grid.axes[0].n if grid.axes else 1
+    width = grid.pair[0].n
     with ExitStack() as stack:
         writers = {}
         for name in names:

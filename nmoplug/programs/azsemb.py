@@ -12,6 +12,7 @@ import numpy as np
 
 from nmoplug import algebra, units
 from nmoplug.analysis import prepare, semblance
+from nmoplug.analysis.semblance import USUAL_SCAN
 from nmoplug.arrays import Array
 from nmoplug.axes import Axis
 from nmoplug.errors import log
@@ -28,7 +29,7 @@ from nmoplug.survey.jobs import map_gathers
 class Options(GatherOptions):
     v0: float | None = option(None, "first velocity; by default 1400 m/s", above=0)
     dv: float | None = option(None, "velocity step; by default 30 m/s", above=0)
-    nv: int = option(151, "number of velocities", least=1)
+    nv: int = option(USUAL_SCAN.n, "number of velocities", least=1)
     na: int | None = option(
         None, "number of sectors; by default 9, or a polar cube's azimuths", least=1, most=360
     )
@@ -49,7 +50,7 @@ def _velocities(options: Options, gathers: Gathers) -> Axis:
     unit = gathers.unit or units.likely_unit(
         float(np.abs(gathers.everything(0).offsets).max(initial=0))
     )
-    first, step = (value / units.METRES[unit] for value in (1400.0, 30.0))
+    first, step = (value / units.METRES[unit] for value in (USUAL_SCAN.o, USUAL_SCAN.d))
     axis = Axis(options.nv, options.v0 or first, options.dv or step)
     units.check_velocity("v0", axis.o, gathers.unit)
     units.check_velocity("v0+(nv-1)*dv", axis.last, gathers.unit)
@@ -59,8 +60,8 @@ def _velocities(options: Options, gathers: Gathers) -> Axis:
 
 
 def _sectors(options: Options, gathers: Gathers) -> Axis:
+    sectors = cubes.azimuth_axis(options.na or 9)
     if options.a0 is not None:
-        sectors = cubes.azimuth_axis(options.na or 9)
         return replace(sectors, o=options.a0 % sectors.d)
     own = gathers.trace_axes[-1] if len(gathers.trace_axes) == 2 else None
     if own and (cubes.is_azimuth(own) or options.axes == "polar") and options.na in (None, own.n):
@@ -70,7 +71,7 @@ def _sectors(options: Options, gathers: Gathers) -> Axis:
         lines = np.unique(algebra.fold_azimuth(own.values.round(3)).round(3))
         if np.allclose(np.diff(lines), 180 / len(lines), atol=0.01):
             return Axis(len(lines), float(lines[0]), 180 / len(lines), "Azimuth", "deg")
-    return cubes.azimuth_axis(options.na or 9)
+    return sectors
 
 
 def _mean_harmonics(gathers: Gathers, sectors: Axis) -> Array:

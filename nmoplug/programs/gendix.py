@@ -53,18 +53,12 @@ class Options(EventOptions, ModelOptions, UnitOptions):
 
     def check(self) -> None:
         ways = {"model": ("slopes", "mode"), "smooth": ("lateral",), "conventional": ("na",)}
-        chosen = [way for way in ways if getattr(self, way)]
         for way, own in ways.items():
-            others = [
-                name
-                for name in (*ways, "inv")
-                if name != way and (way, name) != ("conventional", "inv")
-            ]
-            refuse_unused(
-                self,
-                others if way in chosen else own,
-                f"{way}=" if way in chosen else f"a run with no {way}=",
-            )
+            if getattr(self, way):
+                others = [name for name in ways if name != way] + ["inv"] * (way != "conventional")
+                refuse_unused(self, others, f"{way}=")
+            else:
+                refuse_unused(self, own, f"a run with no {way}=")
         if self.smooth:
             refuse_unused(self, ("times", "horizons", "thin"), "smooth=")
 
@@ -97,7 +91,7 @@ def _intervals(cube: Cube, times: Array | None, options: Options) -> Iterator[El
     if options.smooth:
         from nmoplug.smoothing import smooth_rows
 
-        rows = _ellipses(cube, cube.grid.axes[0].n if cube.grid.axes else 1)
+        rows = _ellipses(cube, cube.grid.pair[0].n)
         return smooth_rows(rows, cube.grid, options.smooth, options.lateral)
     blocks = _with_times(_ellipses(cube), times)
     if options.model is None:
@@ -115,8 +109,7 @@ def _intervals(cube: Cube, times: Array | None, options: Options) -> Iterator[El
 
 
 def _count(cube: Cube, times: Array | None) -> int:
-    own = cube.count if isinstance(cube, EllipseCube) else len(cube.t0)
-    return own if times is None else times.shape[1]
+    return cube.count if times is None else times.shape[1]
 
 
 def _reported(results: Iterable[Ellipses], options: Options) -> Iterator[Ellipses]:
@@ -161,21 +154,17 @@ def _conventional(
 def run(options: Options) -> None:
     options.check()
     with rsf.Reader() as reader:
-        sectors = cubes.require_kind(reader.header, "ellipse", "velocity") == "velocity"
-        cube: Cube = (
-            VelocityCube(reader, options.unit) if sectors else EllipseCube(reader, options.unit)
-        )
+        cube = velocities.open_cube(reader, options.unit)
         times = options.event_times(cube.grid, cube.unit, cube.time)
+        azimuths = cubes.azimuth_axis(options.na or 36)
         if isinstance(cube, VelocityCube):
             refuse_unused(options, ["na"], "a velocity cube, which keeps its azimuths")
-        azimuths = (
-            cube.azimuth if isinstance(cube, VelocityCube) else cubes.azimuth_axis(options.na or 36)
-        )
+            azimuths = cube.azimuth
         if options.conventional:
             parts = _conventional(cube, times, azimuths, options)
             return velocities.write_blocks(parts, azimuths, cube, not options.inv)
         results = _reported(_intervals(cube, times, options), options)
-        if sectors:
+        if isinstance(cube, VelocityCube):
             parts = ((e, attributes.velocities(e, azimuths.values)) for e in results)
             return velocities.write_blocks(parts, azimuths, cube, not options.inv)
         events = cube.time if cube.time and times is None else _count(cube, times)

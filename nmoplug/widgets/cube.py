@@ -7,7 +7,7 @@ import ipywidgets as ui
 import numpy as np
 from matplotlib.cm import ScalarMappable
 
-from nmoplug.axes import Axis, Grid
+from nmoplug.axes import Grid
 from nmoplug.ellipse import PER_EVENT, Ellipses
 from nmoplug.errors import InputError
 from nmoplug.formats import attributes
@@ -36,7 +36,7 @@ class CubeExplorer(Explorer):
         self._polars: list[Any] = [
             self.figure.add_axes((x, 0.17, 0.2, 0.68), projection="polar") for x in (0.49, 0.76)
         ]
-        first, (across, down) = self._cubes["effective"], (*grid.axes, Axis(1), Axis(1))[:2]
+        first, (across, down) = self._cubes["effective"], grid.pair
         self._time, self._width = first.time, across.n
         with self.muted():
             if self._time:

@@ -228,11 +228,10 @@ def explore_gathers(
         Grid.point(source.x, source.y, source.unit) if isinstance(source, Gather) else source.grid
     )
     metres = units.METRES[source.unit or units.likely_unit(every[0].distances.max(initial=0))]
-    low, high = vmin or 1400 / metres, vmax or 5900 / metres
-    for name, value in (("vmin", low), ("vmax", high)):
-        units.check_velocity(name, value, source.unit)
-    if not low < high:
-        raise InputError(f"vmin={low:g} is not below vmax={high:g}; swap them")
-    velocity = Axis(151, low, (high - low) / 150, "NMO velocity", style.speed(source.unit))
+    usual = semblance.USUAL_SCAN
+    low, high = vmin or usual.o / metres, vmax or usual.last / metres
+    units.check_range(low, high, source.unit)
+    step = (high - low) / (usual.n - 1)
+    velocity = Axis(usual.n, low, step, "NMO velocity", style.speed(source.unit))
     start = None if times is None else check_times(times, source.time.o, source.time.last)
     return GatherExplorer(every, grid, start, velocity, sectors, clicks)

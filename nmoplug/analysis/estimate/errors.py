@@ -45,7 +45,7 @@ def _firmness(event: Event, terms: Array) -> Array:
 
 
 def _solve(event: Event, free: Array, firm: Array) -> tuple[Array, Array, Array]:
-    """The inverse normal matrix, the covariance and each trace's pull, for those parameters."""
+    """For the `free` parameters: each pull's influence on them, their covariance, and the pulls."""
     jacobian, pull = event.table[free], event.table[WEIGHT] * event.table[DELAY]
     noise = np.mean(pull**2) + 1e-9
     prior = noise / prior_widths(event.parameters)[free] ** 2

@@ -37,11 +37,7 @@ class Settings:
     frequency: float | None = None
 
     def check(self, unit: str, time: Axis) -> None:
-        for name in ("vmin", "vmax"):
-            if (value := getattr(self, name)) is not None:
-                units.check_velocity(name, value, unit)
-        if self.vmin is not None and self.vmax is not None and self.vmin >= self.vmax:
-            raise InputError(f"vmin={self.vmin:g} is not below vmax={self.vmax:g}; swap them")
+        units.check_range(self.vmin, self.vmax, unit)
         if self.type not in ("semblance", "avo"):
             raise InputError(f"type={self.type} is not a choice; use semblance or avo")
         if not 0 <= self.snap <= 0.5:

@@ -7,7 +7,7 @@ from matplotlib.figure import Figure
 from nmoplug import algebra
 from nmoplug.errors import InputError
 from nmoplug.formats import rsf
-from nmoplug.formats.moveouts import Moveouts, read_moveouts
+from nmoplug.formats.moveouts import Moveouts, SectorPicks, read_moveouts
 from nmoplug.formats.velocities import SemblanceCube
 from nmoplug.interpolation import NEAR
 from nmoplug.intervals import check_times
@@ -34,12 +34,12 @@ def draw_semblance(reader: rsf.Reader, options: Options) -> Figure:
         marks, point = read_moveouts(options.velocity, cube.unit), cube.grid.place(index)
         if marks.cube.interval:
             raise InputError("velocity= holds intervals; give the effective ellipses or velocities")
+        found = marks.picks(*point) if marks.sectors else marks.ellipses(*point)
         for ax, azimuth in zip(axes, azimuths, strict=True):
-            if marks.sectors:
-                picks = marks.picks(*point)
-                semblance.draw_picks(ax, picks.t0, picks.toward(azimuth), picks.sampled)
+            if isinstance(found, SectorPicks):
+                semblance.draw_picks(ax, found.t0, found.toward(azimuth), found.sampled)
             else:
-                semblance.draw_ellipse_picks(ax, marks.ellipses(*point), azimuth)
+                semblance.draw_ellipse_picks(ax, found, azimuth)
     return figure
 
 
