@@ -11,6 +11,8 @@ from hypothesis import settings
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
 settings.load_profile("seeded")
+# Binaries that tests write must lie beside their headers, in the scratch folders.
+os.environ.pop("DATAPATH", None)
 
 
 @pytest.fixture(scope="session")
