@@ -1,9 +1,11 @@
 """sfazsemb and the main job against sfvscan and SeismicPro, where those are installed.
 
 A gather is 9 sectors x 60 traces x 1001 samples, scanned at 151 velocities, on two cores.
+Figures are medians over the rounds, with the range of the ratios.
 """
 
 import sys
+from collections.abc import Callable
 from importlib.util import find_spec
 from pathlib import Path
 from tempfile import TemporaryDirectory
@@ -12,13 +14,9 @@ from types import SimpleNamespace
 import numpy as np
 from timing import layered, report, seconds, shell
 
-GATHERS, WORK = 400, 9 * 60 * 1001 * 151
-SCAN = "v0=1.5 dv=0.02 nv=151"
-SYNTHETIC = "sfazsynth model=model.toml nt=1001 maxoff=3 noise=0.3 dx=0.1"
-
-
-def per_gather(command: str, folder: Path, count: int, runs: int = 3) -> float:
-    return seconds(lambda: shell(command, folder), runs) / count
+GATHERS, ROUNDS, WORK = 400, 5, 9 * 60 * 1001 * 151
+SCAN = "v0=1.5 dv=0.02 nv=151 > /dev/null"
+SYNTHETIC = "sfazsynth model=model.toml nt=1001 maxoff=3 dx=0.1"
 
 
 def seismicpro() -> float:
@@ -34,40 +32,56 @@ def seismicpro() -> float:
     sector.copy = lambda: sector
     speeds = 1500 + 20 * np.arange(151)
     return 9 * seconds(
-        lambda: VerticalVelocitySpectrum(sector, speeds, window_size=16, max_stretch_factor=1.0), 10
+        lambda: VerticalVelocitySpectrum(sector, speeds, window_size=16, max_stretch_factor=1.0), 5
     )
+
+
+def contenders(folder: Path) -> dict[str, Callable[[], float]]:
+    """Functions that time one run, in seconds a gather."""
+
+    def timed(command: str, count: int) -> Callable[[], float]:
+        return lambda: seconds(lambda: shell(command, folder), 1) / count
+
+    layered(folder / "model.toml")
+    for name, options in {
+        "few": "noise=0.3 nh=60 nx=2",
+        "many": f"noise=0.3 nh=60 nx={GATHERS}",
+        "clean": f"nh=60 nx={GATHERS}",
+    }.items():
+        shell(f"{SYNTHETIC} {options} > {name}.rsf", folder)
+    shell(f"{SYNTHETIC} noise=0.3 geometry=random fold=540 scatter=0.09 nx=100 > a.sgy", folder)
+    job = "sfazvelan < a.sgy bin=100 x0=0 y0=0 {} | sfgendix > interval.rsf"
+    shell(f"sfazsemb < few.rsf > /dev/null; {job.format('nx=1')}", folder)  # compile
+
+    runs = {"sfvscan": timed(f"sfvscan < few.rsf semblance=y half=n {SCAN}", 2)}
+    try:
+        runs["sfvscan"]()
+    except RuntimeError:
+        report("sfvscan is not installed, so there are no ratios to it")
+        runs.clear()
+    runs["sfazsemb"] = timed(f"sfazsemb < many.rsf {SCAN}", GATHERS)
+    runs["sfazsemb, no stretch mute"] = timed(f"sfazsemb < many.rsf str=0 {SCAN}", GATHERS)
+    runs["sfazsemb, no noise"] = timed(f"sfazsemb < clean.rsf {SCAN}", GATHERS)
+    runs["SEG-Y to intervals, time-sampled"] = timed(job.format(""), 100)
+    runs["SEG-Y to intervals, two events"] = timed(job.format("times=2.1,2.8"), 100)
+    return runs | ({"SeismicPro": seismicpro} if find_spec("seismicpro") else {})
 
 
 def main(folder: Path) -> None:
-    layered(folder / "model.toml")
-    shell(f"{SYNTHETIC} nh=60 nx={GATHERS} > many.rsf; {SYNTHETIC} nh=60 nx=2 > few.rsf", folder)
-    shell(f"{SYNTHETIC} geometry=random fold=540 scatter=0.09 nx=100 > survey.sgy", folder)
-    job = "sfazvelan < survey.sgy bin=100 x0=0 y0=0 {} | sfgendix > interval.rsf"
-    shell(f"sfazsemb < few.rsf > /dev/null; {job.format('nx=1')}", folder)  # compile
-    times = {}
-    try:
-        scan = f"sfvscan < few.rsf semblance=y half=n {SCAN} > /dev/null"
-        times["sfvscan"] = per_gather(scan, folder, 2)
-    except RuntimeError:
-        report("sfvscan is not installed, so there are no ratios to it")
-    if find_spec("seismicpro"):
-        times["SeismicPro"] = seismicpro()
-    times[f"sfazsemb, {GATHERS} gathers"] = per_gather(
-        f"sfazsemb < many.rsf {SCAN} > /dev/null", folder, GATHERS
-    )
-    times["sfazsemb, no stretch mute"] = per_gather(
-        f"sfazsemb < many.rsf {SCAN} str=0 > /dev/null", folder, GATHERS
-    )
-    times["SEG-Y to intervals, time-sampled"] = per_gather(job.format(""), folder, 100, 2)
-    times["SEG-Y to intervals, two events"] = per_gather(
-        job.format("times=2.1,2.8"), folder, 100, 2
-    )
-    for name, time in times.items():
-        ratio = f"{times['sfvscan'] / time:6.1f} x sfvscan" if "sfvscan" in times else ""
-        report(
-            f"{name:34} {1e3 * time:7.1f} ms a gather {1e9 * time / WORK:7.3f} ns a sample {ratio}"
-        )
+    runs = contenders(folder)
+    # A shared machine changes speed from minute to minute, so all take turns.
+    rounds = np.array([[run() for run in runs.values()] for _ in range(ROUNDS)])
+    for name, times in zip(runs, rounds.T, strict=True):
+        time, ratios = np.median(times), rounds[:, 0] / times
+        line = f"{name:34} {1e3 * time:7.1f} ms a gather {1e9 * time / WORK:7.3f} ns a sample"
+        if "sfvscan" in runs:
+            line += (
+                f" {np.median(ratios):6.1f} x sfvscan ({ratios.min():.1f} to {ratios.max():.1f})"
+            )
+        report(line)
 
+    start = seconds(lambda: shell(f"sfazsemb < few.rsf {SCAN}", folder), 5)
+    report(f"{'sfazsemb on two gathers':34} {1e3 * start:7.1f} ms")
     shell("sfazvelan < few.rsf times=2.1,2.8 > effective.rsf", folder)
     numpy = seconds(lambda: shell(f"'{sys.executable}' -c 'import numpy'", folder), 10)
     for command in ("sfgendix < effective.rsf", "sfazattr < effective.rsf csv=y"):

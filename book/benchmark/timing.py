@@ -1,4 +1,4 @@
-"""Timing commands and functions. Each time is the best of a few runs."""
+"""Timing commands and functions."""
 
 import os
 import subprocess
@@ -9,6 +9,7 @@ from pathlib import Path
 
 
 def seconds(work: Callable[[], object], runs: int = 3) -> float:
+    """The best time of a few runs."""
     best = float("inf")
     for _ in range(runs):
         start = time.perf_counter()

@@ -6,7 +6,7 @@ import numpy as np
 from numba import njit
 
 from nmoplug import algebra
-from nmoplug.analysis import semblance_kernel
+from nmoplug.analysis.cubics import FILTERS, LEAD, TERMS, fit_cubics
 from nmoplug.arrays import Array
 from nmoplug.ellipse import Ellipses
 from nmoplug.errors import InputError
@@ -14,7 +14,6 @@ from nmoplug.gather import Gather
 from nmoplug.intervals import resample
 
 _BLOCK = 256  # traces at a time
-_LEAD = semblance_kernel.LEAD
 
 
 @njit(cache=True, nogil=True, error_model="numpy")
@@ -23,8 +22,8 @@ def _read(cubics: Array, positions: Array, out: Array) -> None:
     for j in range(len(out)):
         for i in range(out.shape[1]):
             if -1e-3 <= positions[j, i] <= out.shape[1] - 0.999:
-                k = int(positions[j, i] + _LEAD)
-                u, value = positions[j, i] + _LEAD - k, 0.0
+                k = int(positions[j, i] + LEAD)
+                u, value = positions[j, i] + LEAD - k, 0.0
                 for term in range(cubics.shape[1]):
                     value = value * u + cubics[j, term, k]
                 out[j, i] = value
@@ -82,9 +81,9 @@ def nmo(
         bend = algebra.eta_terms(gather.azimuths[part]) @ eta.T if eta.any() else 0.0
         times = algebra.reflection_time(local, terms[part] @ w.T, bend)
         positions = (np.where(local >= stretch * times, times, np.nan) - time.o) / time.d
-        traces = np.arange(gather.fold)[part]
-        cubics = np.empty((len(traces), semblance_kernel.TERMS, time.n + 2), np.float32)
-        semblance_kernel.fit_cubics(gather.data, traces, 1 / peak, semblance_kernel.FILTERS, cubics)
+        cubics = np.empty((len(positions), TERMS, time.n + 2), np.float32)
+        for trace, own in zip(gather.data[part], cubics, strict=True):
+            fit_cubics(trace, 1 / peak, FILTERS, own)
         _read(cubics, _inverted(positions) if inverse else positions, out[part])
     return replace(gather, data=out * np.float32(peak))
 

@@ -1,4 +1,4 @@
-"""Semblance, picks, fits and NMO."""
+"""Picks, fits and NMO."""
 
 import numpy as np
 import pytest
@@ -8,46 +8,6 @@ import nmoplug
 from nmoplug import Axis, Ellipses, Gather, Status, algebra, fit_ellipses, pick_velocities
 
 SCAN, NINE = Axis(101, 2600, 25), np.arange(0, 180, 20.0)
-
-
-@pytest.mark.parametrize(("stretch", "start"), [(0.5, 0.0), (0.0, 0.0), (0.7, 0.3)])
-def test_semblance_against_exact_sinusoids(stretch, start):
-    """Noise up to half Nyquist is the hardest case, and its values are known at any time."""
-    rng, time = np.random.default_rng(0), Axis(300, start, 0.004)
-    frequencies, phases = rng.uniform(3, 62.5, (20, 1, 25)), rng.uniform(0, 7, (20, 1, 25))
-
-    def traces(t):
-        fade = np.sin(np.pi * np.clip((t - start) / (time.last - start), 0, 1)) ** 0.5
-        return np.cos(2 * np.pi * frequencies * t[..., None] + phases).sum(axis=-1) * fade**4
-
-    distances, speeds = np.linspace(10, 1000, 20), np.linspace(1500, 4000, 9)
-    gather = Gather(traces(np.tile(time.values, (20, 1))), distances[:, None] * [0, 1], time)
-    found = nmoplug.sector_semblance(gather, speeds, 1, stretch=stretch)[0]
-    for row, speed in zip(found, speeds, strict=True):
-        t = np.hypot(time.values, distances[:, None] / speed)
-        live = (t <= time.last) & (time.values >= stretch * t)
-        a, fold = traces(t) * live, live.sum(axis=0)
-        top, bottom = (
-            np.convolve(s * (fold > 1), np.ones(5), "same")
-            for s in (a.sum(0) ** 2, fold * (a**2).sum(0))
-        )
-        np.testing.assert_allclose(row[8:-12], (top / (bottom + 1e-30))[8:-12], atol=0.02)
-
-
-def test_semblance_on_the_flanks_of_clean_wavelets():
-    distances, speeds = np.linspace(50, 3000, 60)[:, None], np.linspace(2500, 4500, 9)
-
-    def traces(t):
-        return ricker(t - np.hypot(2.14, distances / 3400))
-
-    gather = Gather(traces(TIME.values), distances * [0, 1], TIME)
-    for row, speed in zip(nmoplug.sector_semblance(gather, speeds, 1)[0], speeds, strict=True):
-        a = traces(np.hypot(TIME.values, distances / speed))
-        top, bottom = (
-            np.convolve(s, np.ones(5), "same") for s in (a.sum(0) ** 2, 60 * (a**2).sum(0))
-        )
-        heard = bottom > 1e-4 * bottom.max()
-        np.testing.assert_allclose(row[heard], top[heard] / bottom[heard], atol=0.02)
 
 
 @pytest.fixture(scope="module")

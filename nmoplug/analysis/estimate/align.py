@@ -8,6 +8,7 @@ place.
 import numpy as np
 from numba import njit
 
+from nmoplug.analysis.cubics import FILTERS, TAPS
 from nmoplug.analysis.estimate.panel import (
     BLOCK,
     ETA,
@@ -21,8 +22,7 @@ from nmoplug.analysis.estimate.panel import (
     S,
     Traces,
 )
-from nmoplug.analysis.estimate.window import WIDTH, load, silence, store, total
-from nmoplug.analysis.semblance_kernel import FILTERS, TAPS
+from nmoplug.analysis.window import WIDTH, load, silence, store, total
 from nmoplug.arrays import Array
 
 kernel = njit(cache=True, nogil=True, fastmath=True, error_model="numpy")

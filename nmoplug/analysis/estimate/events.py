@@ -22,7 +22,7 @@ from nmoplug.analysis.estimate.panel import (
     S,
 )
 from nmoplug.analysis.estimate.search import COLUMNS, SCORE, dips, search, separation
-from nmoplug.analysis.estimate.window import WIDTH
+from nmoplug.analysis.window import WIDTH
 from nmoplug.arrays import Array
 from nmoplug.status import Status, worst
 

@@ -14,8 +14,8 @@ import numpy as np
 from scipy import fft, ndimage
 
 from nmoplug import algebra
-from nmoplug.analysis.estimate.window import WIDTH
 from nmoplug.analysis.prepare import balance
+from nmoplug.analysis.window import WIDTH
 from nmoplug.arrays import Array
 from nmoplug.gather import Gather
 

@@ -10,7 +10,7 @@ import numpy as np
 
 from nmoplug.analysis.estimate.align import align, evidence, kernel, live_count, strongest
 from nmoplug.analysis.estimate.panel import BLOCK, PARAMETERS, SX, SY, T0, TAPER, C, M, S, Traces
-from nmoplug.analysis.estimate.window import WIDTH, load, silence, total
+from nmoplug.analysis.window import WIDTH, load, silence, total
 from nmoplug.arrays import Array
 
 SCORE, POWER, COLUMNS = range(PARAMETERS, PARAMETERS + 3)  # columns after an event's parameters

@@ -1,0 +1,1 @@
+"""The compiled velocity scan behind `sector_semblance`."""

@@ -1,0 +1,225 @@
+"""The sums along hyperbolas of one sector's traces. Times are counted in ticks.
+
+A tile is one window of t0. Its traces are stacked from near to far, two at a time, into the rows
+(velocities) that are active. A row becomes active, with sums interpolated from those that are,
+just before its donors would read the next trace more than `spacing` samples apart.
+
+How far apart is safe depends on the data. So each row also keeps its doubt, the likely error of
+its interpolated terms. A row whose doubt is not small beside its final energy is stacked again
+from all traces. Where many are, so is the whole tile, and the next one has a closer spacing.
+"""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+from numba import njit
+
+from nmoplug.analysis.cubics import NEGLIGIBLE
+from nmoplug.analysis.scan.ladder import DONORS, Ladder
+from nmoplug.analysis.scan.shuffle import read, store_ticks
+from nmoplug.analysis.window import WIDTH, load, magnitude, root, silence, store, total
+from nmoplug.arrays import Array
+
+# The windows that each row has in the work array, after the positions of the next two traces.
+STACK, ENERGY, FOLD, DOUBT, RECORD = range(2 * WIDTH, 7 * WIDTH, WIDTH)
+SPARES = 4  # infinite offsets that end a sector
+
+_SILENCE = np.float32(1e-12)  # energy that is only rounding, where the peak is 1
+_BELOW_ONE = np.float32(1 - 2**-20)
+
+_kernel = njit(cache=True, nogil=True, error_model="numpy")
+_inlined = njit(forceinline=True, error_model="numpy", _nrt=False)  # counts no references
+
+
+class Sector(NamedTuple):
+    words: Array  # packed traces, nearest first
+    origin: int  # the index in each of the cubic at time 0
+    bits: int  # a sample is 2 ** bits ticks
+    squares: Array  # of the offsets, and the spares
+    times2: Array  # t0², in whole tiles
+    reach: Array  # the largest t² - t0² that is live at each
+
+
+class _Tile(NamedTuple):
+    times2: Any
+    reach: Any
+    least: float  # of the reach
+    most: float
+    widest: float  # the change of t² from one donor to the next that the spacing allows
+
+
+@_kernel
+def sum_terms(
+    sector: Sector, ladder: Ladder, spacing: float, tolerance: float, work: Array, terms: Array
+) -> None:
+    """Fill the middle of `terms`, shaped (rows, 2, times), with both terms of semblance.
+
+    `spacing` is the widest allowed, and `tolerance` the share of the energy that doubt may reach.
+    """
+    every = np.arange(len(ladder.order)).astype(np.uint8)
+    rows, now = every.copy(), spacing
+    margin = (terms.shape[2] - len(sector.times2)) // 2
+    for start in range(0, len(sector.times2), WIDTH):
+        reach = sector.reach[start : start + WIDTH]
+        widest = 2 * np.sqrt(sector.times2[start]) * now * 2.0**sector.bits  # d(t²) = 2 t dt
+        tile = _Tile(load(sector.times2, start), load(reach, 0), reach.min(), reach.max(), widest)
+        rows[:] = every
+        count, step = len(rows), 0
+        while count:
+            _stack(sector, ladder, tile, rows[:count], step, work)
+            count = _deliver(rows[:count], work, tolerance, terms, margin + start)
+            if 20 * count > len(rows):  # others may have passed by luck
+                rows[:], count, now = every, len(rows), 0.7 * now
+            elif not step:
+                now = min(1.04 * now, spacing)
+            for row in rows[:count]:
+                _begin(sector, ladder, tile, 0, row, silence(), silence(), silence(), work)
+            step = len(rows)
+
+
+@_inlined
+def _stack(
+    sector: Sector, ladder: Ladder, tile: _Tile, rows: Array, step: int, work: Array
+) -> None:
+    """Stack all traces into these increasing `rows`, from that `step` of the ladder on."""
+    squares, slowness2, steps = sector.squares, ladder.slowness2, len(ladder.order)
+    whole = live = len(rows)  # how many have a trace live throughout the tile, and anywhere in it
+    j = 0
+    while live:
+        far = squares[j + 1]
+        while step < steps and not (
+            far * ladder.gaps[step] < tile.widest and far * ladder.slowest[step] <= tile.least
+        ):
+            _activate(sector, ladder, tile, j, step, work)
+            step += 1
+        while whole and far * slowness2[rows[whole - 1]] > tile.least:
+            whole -= 1
+            store(work, np.intp(rows[whole]) * RECORD + FOLD, silence() + j)
+        active = rows if step == steps else ladder.active[step]
+        _add_pair(sector, slowness2, tile, j, active[: whole - (steps - step)], work)
+        for trace in range(j, j + 2):
+            while live and squares[trace] * slowness2[rows[live - 1]] > tile.most:
+                live -= 1
+            _add_muted(sector, slowness2, tile, trace, rows[whole:live], work)
+        j += 2
+
+
+@_inlined
+def _add_pair(
+    sector: Sector, slowness2: Array, tile: _Tile, j: int, rows: Array, work: Array
+) -> None:
+    """The loop that takes the time. Positions are found a pair ahead, so that nothing waits."""
+    third, fourth = sector.squares[j + 2], sector.squares[j + 3]
+    for k in range(len(rows)):
+        at, s2 = np.intp(rows[k]) * RECORD, slowness2[rows[k]]
+        a = _read(sector, j, work, at)
+        _aim(tile, third * s2, work, at)
+        b = _read(sector, j + 1, work, at + WIDTH)
+        _aim(tile, fourth * s2, work, at + WIDTH)
+        store(work, at + STACK, load(work, at + STACK) + a + b)
+        store(work, at + ENERGY, load(work, at + ENERGY) + a * a + b * b)
+
+
+@_inlined
+def _add_muted(
+    sector: Sector, slowness2: Array, tile: _Tile, j: int, rows: Array, work: Array
+) -> None:
+    own, following, turn = sector.squares[j], sector.squares[j + 2], j % 2 * WIDTH
+    for k in range(len(rows)):
+        at, s2 = np.intp(rows[k]) * RECORD, slowness2[rows[k]]
+        heard = tile.reach >= own * s2
+        a = _read(sector, j, work, at + turn) * heard
+        _aim(tile, following * s2, work, at + turn)
+        store(work, at + STACK, load(work, at + STACK) + a)
+        store(work, at + ENERGY, load(work, at + ENERGY) + a * a)
+        store(work, at + FOLD, load(work, at + FOLD) + heard)
+
+
+@_inlined
+def _aim(tile: _Tile, moveout: float, work: Array, at: int) -> None:
+    store_ticks(work, at, root(tile.times2 + moveout))
+
+
+@_inlined
+def _read(sector: Sector, j: int, work: Array, at: int) -> Any:
+    return read(work, at, sector.bits, sector.words, sector.origin + 2 * j * sector.words.shape[2])
+
+
+@_inlined
+def _activate(sector: Sector, ladder: Ladder, tile: _Tile, j: int, step: int, work: Array) -> None:
+    """Give a step's row the sums of the `j` traces that its donors have stacked."""
+    stack = energy = doubt = stack_error = energy_error = silence()
+    if j:
+        for k in range(DONORS + 1):
+            at = np.intp(ladder.donors[step, k]) * RECORD
+            stack_error += load(work, at + STACK) * ladder.checks[step, k]
+            energy_error += load(work, at + ENERGY) * ladder.checks[step, k]
+            if k < DONORS:
+                weight = ladder.weights[step, k]
+                stack += load(work, at + STACK) * weight
+                energy += load(work, at + ENERGY) * weight
+                doubt += load(work, at + DOUBT) * abs(weight)
+        doubt += magnitude(energy_error) + magnitude(stack * stack_error) * np.float32(2 / j)
+    _begin(sector, ladder, tile, j, ladder.order[step], stack, energy, doubt, work)
+
+
+@_inlined
+def _begin(
+    sector: Sector,
+    ladder: Ladder,
+    tile: _Tile,
+    j: int,
+    row: int,
+    stack: Any,
+    energy: Any,
+    doubt: Any,
+    work: Array,
+) -> None:
+    """Make a row ready for the pair of traces at `j`."""
+    at = np.intp(row) * RECORD
+    for k in range(2):
+        _aim(tile, sector.squares[j + k] * ladder.slowness2[row], work, at + k * WIDTH)
+    store(work, at + STACK, stack)
+    store(work, at + ENERGY, energy)
+    store(work, at + DOUBT, doubt)
+
+
+@_inlined
+def _deliver(rows: Array, work: Array, tolerance: float, terms: Array, column: int) -> int:
+    """Write the terms of the `rows`. Move the doubtful ones to the front, and count them."""
+    count, width = 0, terms.shape[2]
+    for k in range(len(rows)):
+        row = np.intp(rows[k])
+        at = row * RECORD
+        stack, fold = load(work, at + STACK), load(work, at + FOLD)
+        energy = load(work, at + ENERGY) + fold * _SILENCE
+        several = fold >= 2  # one trace always agrees with itself
+        store(terms, 2 * row * width + column, stack * stack * several)
+        store(terms, (2 * row + 1) * width + column, energy * fold * several)
+        if total((load(work, at + DOUBT) >= energy * tolerance) * several):
+            rows[count] = row
+            count += 1
+    return count
+
+
+@_kernel
+def divide_windows(terms: Array, places: Array, half: int, first: int, panel: Array) -> None:
+    """Fill the rows `places` of a semblance `panel`, from column `first` on."""
+    n, width = panel.shape[1] - first, terms.shape[2]
+    padded = n + -n % WIDTH
+    margin = (width - padded) // 2
+    above, below = np.empty(padded, np.float32), np.empty(padded, np.float32)
+    for row in range(len(places)):
+        terms[row, :, margin - half : margin] = 0
+        terms[row, :, margin + padded : margin + padded + half] = 0
+        for start in range(0, padded, WIDTH):
+            top = bottom = silence()
+            centre = 2 * row * width + margin + start
+            for at in range(centre - half, centre + half + 1):
+                top += load(terms, at)
+                bottom += load(terms, at + width)
+            store(above, start, top)
+            store(below, start, bottom)
+        out = panel[places[row], first:]
+        for i in range(n):
+            out[i] = min(above[i] / max(below[i], NEGLIGIBLE), _BELOW_ONE)
