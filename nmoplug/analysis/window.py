@@ -33,12 +33,16 @@ class _Model(models.PrimitiveModel):
         super().__init__(manager, kind, _VECTOR)
 
 
+def repeated(builder: Any, number: Any, lanes: int) -> Any:
+    """Emit a vector that has one number in every lane."""
+    first = builder.insert_element(ir.VectorType(number.type, lanes)(None), number, _INT(0))
+    return builder.shuffle_vector(first, first, ir.VectorType(_INT, lanes)(None))
+
+
 def _as_window(context: Any, builder: Any, value: Any, kind: Any) -> Any:
     if kind == WINDOW:
         return value
-    number = context.cast(builder, value, kind, types.float32)
-    first = builder.insert_element(_VECTOR(None), number, _INT(0))
-    return builder.shuffle_vector(first, first, ir.VectorType(_INT, WIDTH)(None))
+    return repeated(builder, context.cast(builder, value, kind, types.float32), WIDTH)
 
 
 def _define(operation: Any, emit: Callable[[Any, Any, Any], Any]) -> None:
@@ -117,3 +121,14 @@ def root(_: Any, window: Any) -> Any:
 def magnitude(_: Any, window: Any) -> Any:
     """The absolute value of each sample."""
     return WINDOW(WINDOW), lambda _, b, __, values: call(b, f"fabs.v{WIDTH}f32", _VECTOR, *values)
+
+
+@intrinsic
+def plus_product(_: Any, window: Any, left: Any, right: Any) -> Any:
+    """`window + left * right` for two numbers, in one step."""
+
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        factors = (_as_window(context, builder, value, types.float32) for value in values[1:])
+        return call(builder, f"fmuladd.v{WIDTH}f32", _VECTOR, *factors, values[0])
+
+    return WINDOW(WINDOW, types.float32, types.float32), emit

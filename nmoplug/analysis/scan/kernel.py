@@ -17,7 +17,16 @@ from numba import njit
 from nmoplug.analysis.cubics import NEGLIGIBLE
 from nmoplug.analysis.scan.ladder import DONORS, Ladder
 from nmoplug.analysis.scan.shuffle import read, store_ticks
-from nmoplug.analysis.window import WIDTH, load, magnitude, root, silence, store, total
+from nmoplug.analysis.window import (
+    WIDTH,
+    load,
+    magnitude,
+    plus_product,
+    root,
+    silence,
+    store,
+    total,
+)
 from nmoplug.arrays import Array
 
 # The windows that each row has in the work array, after the positions of the next two traces.
@@ -34,7 +43,7 @@ _inlined = njit(forceinline=True, error_model="numpy", _nrt=False)  # counts no 
 class Sector(NamedTuple):
     words: Array  # packed traces, nearest first
     origin: int  # the index in each of the cubic at time 0
-    bits: int  # a sample is 2 ** bits ticks
+    bits: np.integer  # a sample is 2 ** bits ticks
     squares: Array  # of the offsets, and the spares
     times2: Array  # t0², in whole tiles
     reach: Array  # the largest t² - t0² that is live at each
@@ -57,7 +66,7 @@ def sum_terms(
     `spacing` is the widest allowed, and `tolerance` the share of the energy that doubt may reach.
     """
     every = np.arange(len(ladder.order)).astype(np.uint8)
-    rows, now = every.copy(), spacing
+    rows, now = np.zeros(len(every) + 1, np.uint8)[:-1], spacing  # a spare for `_add_pair`
     margin = (terms.shape[2] - len(sector.times2)) // 2
     for start in range(0, len(sector.times2), WIDTH):
         reach = sector.reach[start : start + WIDTH]
@@ -96,7 +105,7 @@ def _stack(
             whole -= 1
             store(work, np.intp(rows[whole]) * RECORD + FOLD, silence() + j)
         active = rows if step == steps else ladder.active[step]
-        _add_pair(sector, slowness2, tile, j, active[: whole - (steps - step)], work)
+        _add_pair(sector, slowness2, tile, j, active, whole - (steps - step), work)
         for trace in range(j, j + 2):
             while live and squares[trace] * slowness2[rows[live - 1]] > tile.most:
                 live -= 1
@@ -106,18 +115,23 @@ def _stack(
 
 @_inlined
 def _add_pair(
-    sector: Sector, slowness2: Array, tile: _Tile, j: int, rows: Array, work: Array
+    sector: Sector, slowness2: Array, tile: _Tile, j: int, rows: Array, count: int, work: Array
 ) -> None:
-    """The loop that takes the time. Positions are found a pair ahead, so that nothing waits."""
+    """The loop that takes the time: traces `j` and `j + 1` into the first `count` of the `rows`.
+
+    So that nothing waits, it finds positions a pair ahead, and reads the `rows` one ahead.
+    """
     third, fourth = sector.squares[j + 2], sector.squares[j + 3]
-    for k in range(len(rows)):
-        at, s2 = np.intp(rows[k]) * RECORD, slowness2[rows[k]]
+    at = np.intp(rows[0]) * RECORD
+    for k in range(count):
+        following, s2 = np.intp(rows[k + 1]) * RECORD, slowness2[rows[k]]
         a = _read(sector, j, work, at)
-        _aim(tile, third * s2, work, at)
+        _aim(tile, third, s2, work, at)
         b = _read(sector, j + 1, work, at + WIDTH)
-        _aim(tile, fourth * s2, work, at + WIDTH)
+        _aim(tile, fourth, s2, work, at + WIDTH)
         store(work, at + STACK, load(work, at + STACK) + a + b)
         store(work, at + ENERGY, load(work, at + ENERGY) + a * a + b * b)
+        at = following
 
 
 @_inlined
@@ -129,15 +143,15 @@ def _add_muted(
         at, s2 = np.intp(rows[k]) * RECORD, slowness2[rows[k]]
         heard = tile.reach >= own * s2
         a = _read(sector, j, work, at + turn) * heard
-        _aim(tile, following * s2, work, at + turn)
+        _aim(tile, following, s2, work, at + turn)
         store(work, at + STACK, load(work, at + STACK) + a)
         store(work, at + ENERGY, load(work, at + ENERGY) + a * a)
         store(work, at + FOLD, load(work, at + FOLD) + heard)
 
 
 @_inlined
-def _aim(tile: _Tile, moveout: float, work: Array, at: int) -> None:
-    store_ticks(work, at, root(tile.times2 + moveout))
+def _aim(tile: _Tile, square: float, slowness2: float, work: Array, at: int) -> None:
+    store_ticks(work, at, root(plus_product(tile.times2, square, slowness2)))
 
 
 @_inlined
@@ -178,7 +192,7 @@ def _begin(
     """Make a row ready for the pair of traces at `j`."""
     at = np.intp(row) * RECORD
     for k in range(2):
-        _aim(tile, sector.squares[j + k] * ladder.slowness2[row], work, at + k * WIDTH)
+        _aim(tile, sector.squares[j + k], ladder.slowness2[row], work, at + k * WIDTH)
     store(work, at + STACK, stack)
     store(work, at + ENERGY, energy)
     store(work, at + DOUBT, doubt)

@@ -15,7 +15,7 @@ from nmoplug.axes import Axis
 from nmoplug.errors import InputError
 
 # The energy of data up to half Nyquist is aliased when donors read them over a sample apart.
-SPACING = 0.8
+SPACING = 0.7
 TOLERANCE = 0.025  # of the energy at one time, for the likely error of its interpolation
 
 _scratch = threading.local()
@@ -33,11 +33,11 @@ class Scanner:
             )
         self.bits = shuffle.tick_bits(end)
         self.half = min(window, time.n)
-        # With no window to average over, semblance magnifies any error of interpolation.
-        self.spacing = SPACING * min(window, 2) / 2
+        # With little window to average over, semblance magnifies any error of interpolation.
+        self.spacing = SPACING if window >= 2 else 0.0
         self.first = min(max(0, int(np.ceil(-start - 1e-6))), time.n)  # the first t0 >= 0
 
-        count, ticks = time.n - self.first, 2.0**self.bits
+        count, ticks = time.n - self.first, 2.0 ** int(self.bits)
         columns = np.arange(count + -count % WIDTH)
         t0 = (max(start + self.first, 0.0) + columns) * ticks
         self.reach = _reach(t0, t0[count - 1] if count else 0.0, stretch).astype(np.float32)
@@ -47,7 +47,7 @@ class Scanner:
         self.ladders = ladders(np.clip(np.array(speeds) * time.d / ticks, 1e-15, 1e10) ** -2)
 
         self.positions = (time.n + 3 * WIDTH) & -WIDTH
-        self.origin = self.positions - 1 - LEAD + round(start)
+        self.origin = LEAD - round(start)
         self.filters = cubic_filters(round(start) - start)
 
     def fill(self, panel: Array, data: Array, scale: float, traces: Array, squares: Array) -> None:
@@ -59,7 +59,7 @@ class Scanner:
         if not len(self.times2):
             return
         words = _workspace("words", len(traces) + 1, 2, self.positions).view(np.uint32)
-        shuffle.pack_cubics(data, traces, scale, self.filters, self.bits, words)
+        shuffle.pack_cubics(data, traces, scale, self.filters, int(self.bits), words)
         squares = np.concatenate([squares, [np.inf] * kernel.SPARES], dtype=np.float32)
         sector = kernel.Sector(words, self.origin, self.bits, squares, self.times2, self.reach)
         width = len(self.times2) + 2 * (self.half + -self.half % WIDTH)

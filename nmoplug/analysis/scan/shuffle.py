@@ -19,7 +19,7 @@ from numba.core.registry import cpu_target
 from numba.extending import intrinsic
 
 from nmoplug.analysis.cubics import TERMS, fit_cubics
-from nmoplug.analysis.window import WIDTH, WINDOW, address, call
+from nmoplug.analysis.window import WIDTH, WINDOW, address, call, repeated
 from nmoplug.arrays import Array
 
 _FEATURES = cpu_target.target_context.codegen().magic_tuple()[2].split(",")
@@ -28,13 +28,16 @@ LANES = 16 if "+avx512f" in _FEATURES else 8
 MOST_SAMPLES = 1 << 23  # that a position can count
 
 _UPPER, _LOWER = 18, 14  # bits of a word: for the constant or linear term, and for a higher one
-_INT = ir.IntType(32)
+_INT, _LONG = ir.IntType(32), ir.IntType(64)
 _FLOATS, _INTS = ir.VectorType(ir.FloatType(), LANES), ir.VectorType(_INT, LANES)
 
 
-def tick_bits(last: float) -> int:
-    """As many whole bytes of fraction as 32 bits have room for, with positions up to `last`."""
-    return 16 if last < 2**15 else 8
+def tick_bits(last: float) -> np.integer:
+    """As many whole bytes of fraction as 32 bits have room for, with positions up to `last`.
+
+    The number is also the width of its own type, which is how `read` knows it when it is compiled.
+    """
+    return np.int16(16) if last < 2**15 else np.int8(8)
 
 
 @njit(cache=True, nogil=True, error_model="numpy")
@@ -43,7 +46,6 @@ def pack_cubics(
 ) -> None:
     """Fill `words`, shaped (traces, 2, positions), with `scale` times those `traces`.
 
-    The last cubic comes first, since `read` counts back from the latest position in a register.
     What rounding takes from a high power goes to the lower ones, as in Chebyshev economisation.
     """
     cubics, tick = np.empty((TERMS, words.shape[2]), np.float32), np.float32(0.5**bits)
@@ -52,7 +54,6 @@ def pack_cubics(
         fit_cubics(data[traces[j]], scale, filters, cubics)
         outer, inner = words[j, 0], words[j, 1]
         for i in range(len(outer)):
-            back = np.uintp(len(outer) - 1 - i)
             c3 = _shortened(cubic[i])
             lost3 = cubic[i] - c3
             wanted = square[i] + np.float32(3 / 2) * lost3
@@ -60,8 +61,8 @@ def pack_cubics(
             lost2 = wanted - c2
             c1 = linear[i] + lost2 - np.float32(9 / 16) * lost3
             c0 = constant[i] - np.float32(1 / 8) * lost2 + np.float32(1 / 32) * lost3
-            outer[back] = _word(c0, c3 * tick * tick * tick)
-            inner[back] = _word(c1 * tick, c2 * tick * tick)
+            outer[i] = _word(c0, c3 * tick * tick * tick)
+            inner[i] = _word(c1 * tick, c2 * tick * tick)
 
 
 @njit(inline="always")
@@ -80,14 +81,9 @@ def _word(upper: float, lower: float) -> np.uint32:
     return np.uint32(rounded & np.uint32((1 << 32) - (1 << _LOWER)) | low if lower else high)
 
 
-def _each(b: Any, value: Any) -> Any:
-    """One 32-bit integer in every lane."""
-    return b.shuffle_vector(b.insert_element(_INTS(None), value, _INT(0)), _INTS(None), _INTS(None))
-
-
-def _opaque(b: Any, value: Any, register: str) -> Any:
-    """The same value, of which the optimiser knows nothing."""
-    return b.asm(ir.FunctionType(value.type, [value.type]), "", f"={register},0", [value], False)
+def _in_register(b: Any, vector: Any) -> Any:
+    """The same vector, of which the optimiser no longer knows that it lies in memory."""
+    return b.asm(ir.FunctionType(vector.type, [vector.type]), "", "=x,0", [vector], False)
 
 
 def _take(b: Any, values: Any, index: Any) -> Any:
@@ -95,15 +91,15 @@ def _take(b: Any, values: Any, index: Any) -> Any:
     if "+avx512f" in _FEATURES:
         return call(b, "x86.avx512.permvar.si.512", _INTS, values, index)
     if "+avx2" in _FEATURES:  # on AMD's processors, a shuffle straight from memory is slow
-        return call(b, "x86.avx2.permd", _INTS, _opaque(b, values, "x"), index)
-    index, taken = b.and_(index, _each(b, _INT(LANES - 1))), values
+        return call(b, "x86.avx2.permd", _INTS, _in_register(b, values), index)
+    index, taken = b.and_(index, _INTS(LANES - 1)), values
     for lane in map(_INT, range(LANES)):
         value = b.extract_element(values, b.extract_element(index, lane))
         taken = b.insert_element(taken, value, lane)
     return taken
 
 
-def _read_lanes(b: Any, planes: list[Any], positions: Any, bits: Any) -> Any:
+def _read_lanes(b: Any, planes: list[Any], positions: Any, bits: int) -> Any:
     """The trace in the two `planes` of words, at the `LANES` ticks that `positions` points to."""
 
     def load(pointer: Any, kind: Any = _INTS) -> Any:
@@ -111,15 +107,12 @@ def _read_lanes(b: Any, planes: list[Any], positions: Any, bits: Any) -> Any:
 
     # Past its fraction's bytes, a position reads as its sample number, with foreign leading bits
     # that the shuffle ignores. Reading memory again is quicker than shifting a register.
-    numbers = b.gep(b.bitcast(positions, ir.IntType(8).as_pointer()), [b.lshr(bits, _INT(3))])
-    last = b.gep(b.bitcast(numbers, _INT.as_pointer()), [_INT(LANES - 1)])
-    index = b.sub(_each(b, load(last, _INT)), load(numbers))
-    latest = b.lshr(b.load_atomic(b.gep(positions, [_INT(LANES - 1)]), "monotonic", 4), bits)
-    start = _opaque(b, b.neg(b.zext(latest, ir.IntType(64))), "r")
+    start = b.lshr(b.zext(load(positions, _INT), _LONG), _LONG(bits))
+    numbers = b.gep(b.bitcast(positions, ir.IntType(8).as_pointer()), [_INT(bits // 8)])
+    index = b.sub(load(numbers), repeated(b, load(numbers, _INT), LANES))
     outer, inner = (_take(b, load(b.gep(plane, [start])), index) for plane in planes)
-    ticks = load(positions)
-    mask = b.sub(b.shl(_INT(1), bits), _INT(1))
-    fraction, shift = b.sitofp(b.and_(ticks, _each(b, mask)), _FLOATS), _each(b, _INT(_UPPER))
+    fraction = b.sitofp(b.and_(load(positions), _INTS((1 << bits) - 1)), _FLOATS)
+    shift = _INTS(_UPPER)
     value = b.bitcast(b.shl(outer, shift), _FLOATS)
     for term in (b.shl(inner, shift), inner, outer):
         value = call(b, f"fmuladd.v{LANES}f32", _FLOATS, value, fraction, b.bitcast(term, _FLOATS))
@@ -151,9 +144,9 @@ def read(_: Any, array: Any, start: Any, bits: Any, words: Any, origin: Any) -> 
         plane = b.gep(table.data, [values[4]])
         planes = [plane, b.gep(plane, [b.extract_value(table.shape, 2)])]
         parts = [
-            _read_lanes(b, planes, b.gep(ticks, [_INT(k)]), values[2])
+            _read_lanes(b, planes, b.gep(ticks, [_INT(k)]), bits.bitwidth)
             for k in range(0, WIDTH, LANES)
         ]
         return b.shuffle_vector(parts[0], parts[-1], ir.VectorType(_INT, WIDTH)([*range(WIDTH)]))
 
-    return WINDOW(array, types.intp, types.int32, words, types.intp), emit
+    return WINDOW(array, types.intp, bits, words, types.intp), emit
