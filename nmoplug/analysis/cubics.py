@@ -1,9 +1,9 @@
 """Band-limited traces as one cubic between each two samples."""
 
 import numpy as np
-from numba import njit
 
 from nmoplug.arrays import Array
+from nmoplug.compiled import fast_kernel
 
 TERMS = 4
 TAPS = 8
@@ -31,7 +31,7 @@ def cubic_filters(delay: float = 0.0) -> Array:
 FILTERS = cubic_filters()
 
 
-@njit(cache=True, nogil=True, fastmath=True, error_model="numpy")
+@fast_kernel
 def fit_cubics(trace: Array, scale: float, filters: Array, cubics: Array) -> None:
     """Fill `cubics`, shaped (TERMS, positions), with `scale` times the `trace`."""
     positions = cubics.shape[1]

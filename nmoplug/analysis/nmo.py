@@ -3,11 +3,11 @@
 from dataclasses import replace
 
 import numpy as np
-from numba import njit
 
 from nmoplug import algebra
 from nmoplug.analysis.cubics import FILTERS, LEAD, TERMS, fit_cubics
 from nmoplug.arrays import Array
+from nmoplug.compiled import kernel
 from nmoplug.ellipse import Ellipses
 from nmoplug.errors import InputError
 from nmoplug.gather import Gather
@@ -16,7 +16,7 @@ from nmoplug.intervals import resample
 _BLOCK = 256  # traces at a time
 
 
-@njit(cache=True, nogil=True, error_model="numpy")
+@kernel
 def _read(cubics: Array, positions: Array, out: Array) -> None:
     """Each trace at its `positions`, in samples; zero where they are NaN or off the record."""
     for j in range(len(out)):

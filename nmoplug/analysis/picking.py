@@ -8,11 +8,11 @@ and joined. Sectors are picked apart, so that their scatter measures their error
 from dataclasses import dataclass
 
 import numpy as np
-from numba import njit
 from scipy import ndimage
 
 from nmoplug.arrays import Array
 from nmoplug.axes import Axis
+from nmoplug.compiled import kernel
 from nmoplug.errors import InputError
 
 _RISE, _FALL = 0.1, 0.4  # gain times seconds that an e-fold change of velocity must earn
@@ -28,7 +28,7 @@ class Picks:
     on_edge: Array  # the semblance still rises toward the end of the scan
 
 
-@njit(cache=True, nogil=True, error_model="numpy")
+@kernel
 def _best_path(gains: Array, rises: Array, falls: Array) -> Array:
     """The index of velocity at each time, for `gains` shaped (times, velocities)."""
     nt, nv = gains.shape

@@ -14,6 +14,7 @@ from typing import NamedTuple
 import numpy as np
 
 from nmoplug.arrays import Array
+from nmoplug.compiled import inner
 from nmoplug.modelling.vectors import (
     ZERO,
     Symmetric,
@@ -22,7 +23,6 @@ from nmoplug.modelling.vectors import (
     apply,
     cross,
     dot,
-    inner,
     outer,
     plus,
     symmetric,

@@ -10,6 +10,7 @@ import math
 import numpy as np
 
 from nmoplug.arrays import Array
+from nmoplug.compiled import inner
 from nmoplug.modelling.christoffel import refract
 from nmoplug.modelling.earth import FIRST, SPLINE, VARIES, Earth
 from nmoplug.modelling.smooth import (
@@ -21,7 +22,7 @@ from nmoplug.modelling.smooth import (
     off_grid,
     rates,
 )
-from nmoplug.modelling.vectors import ZERO, Vector, apply, dot, inner, plus, put, vector
+from nmoplug.modelling.vectors import ZERO, Vector, apply, dot, plus, put, vector
 
 # A fault is one of these causes plus CAUSES times the layer; 0 is none.
 POST_CRITICAL, MISSED, CROSSING, SINGULAR, OFF_GRID, NOT_FOUND, CAUSES = range(1, 8)

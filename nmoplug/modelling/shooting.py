@@ -5,11 +5,12 @@ import math
 import numpy as np
 
 from nmoplug.arrays import Array
+from nmoplug.compiled import inner, kernel
 from nmoplug.modelling.christoffel import refract
 from nmoplug.modelling.earth import FIRST, VARIES, Earth
 from nmoplug.modelling.legs import CAUSES, CROSSING, NOT_FOUND, descend, launch
 from nmoplug.modelling.smooth import Work, interface, localise, workspace
-from nmoplug.modelling.vectors import ZERO, dot, inner, kernel, put, vector
+from nmoplug.modelling.vectors import ZERO, dot, put, vector
 
 # Columns that describe one ray: one-way time, slowness and group velocity at the ground, and the
 # 4 x 4 derivatives of the point and π on the reflector with respect to those on the ground.

@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from nmoplug.arrays import Array
+from nmoplug.compiled import inner, kernel
 from nmoplug.modelling.christoffel import form, wave
 from nmoplug.modelling.earth import COUNT, FIRST, SPLINE, Earth
 from nmoplug.modelling.vectors import (
@@ -19,8 +20,6 @@ from nmoplug.modelling.vectors import (
     add,
     apply,
     dot,
-    inner,
-    kernel,
     outer,
     plus,
     put,

@@ -5,17 +5,12 @@ A symmetric matrix is stored in Voigt's order: xx, yy, zz, yz, xz, xy.
 
 from typing import TypeAlias
 
-from numba import njit
-from numba.extending import register_jitable
-
 from nmoplug.arrays import Array
+from nmoplug.compiled import inner
 
 Vector: TypeAlias = tuple[float, float, float]
 Symmetric: TypeAlias = tuple[float, float, float, float, float, float]
 
-kernel = njit(cache=True, nogil=True, error_model="numpy")
-# For code that only other compiled code calls. It allocates nothing, so it counts no references.
-inner = register_jitable(error_model="numpy", _nrt=False)
 
 ZERO: Vector = (0.0, 0.0, 0.0)
 

@@ -6,7 +6,6 @@ place.
 """
 
 import numpy as np
-from numba import njit
 
 from nmoplug.analysis.cubics import FILTERS, TAPS
 from nmoplug.analysis.estimate.panel import (
@@ -24,8 +23,7 @@ from nmoplug.analysis.estimate.panel import (
 )
 from nmoplug.analysis.window import WIDTH, load, silence, store, total
 from nmoplug.arrays import Array
-
-kernel = njit(cache=True, nogil=True, fastmath=True, error_model="numpy")
+from nmoplug.compiled import fast_kernel
 
 QUIET = 0.01  # of the local power: a window with less has no say
 # Rows of the table of measurements; the rows before them are the derivatives of the time.
@@ -40,7 +38,7 @@ _TAPS = np.zeros((len(FILTERS), WIDTH), np.float32)
 _TAPS[:, :TAPS] = FILTERS
 
 
-@kernel
+@fast_kernel
 def live_count(traces: Traces, event: Array) -> int:
     """How many of the nearest traces escape the mute, which is the same at all azimuths."""
     limit = traces.reach * event[T0] ** 2 / max(event[M], 1e-9)
@@ -51,20 +49,20 @@ def live_count(traces: Traces, event: Array) -> int:
     return low
 
 
-@kernel
+@fast_kernel
 def evidence(power: float, energy: float, count: int) -> float:
     """-(n - 1) ln(1 - semblance), which is about 1 for noise at any fold."""
     semblance = power / (energy + QUIET * _AREA * count)
     return -(count - 1) * np.log(1 - min(semblance, 0.9999))
 
 
-@kernel
+@fast_kernel
 def strongest(a: float, b: float, ab: float) -> tuple[float, float]:
     """The larger eigenvalue of [[a, ab], [ab, b]], and the angle of its eigenvector."""
     return (a + b) / 2 + np.hypot((a - b) / 2, ab), np.arctan2(2 * ab, a - b) / 2
 
 
-@kernel
+@fast_kernel
 def prior_widths(event: Array) -> Array:
     """What is known without the data, as standard deviations about zero: very little."""
     widths = np.full(PARAMETERS, 0.3)
@@ -74,7 +72,7 @@ def prior_widths(event: Array) -> Array:
     return widths
 
 
-@kernel
+@fast_kernel
 def _traveltimes(terms: Array, p: Array, count: int, table: Array) -> None:
     for j in range(count):
         t0 = p[T0] + p[SX] * terms[SX, j] + p[SY] * terms[SY, j]
@@ -93,7 +91,7 @@ def _traveltimes(terms: Array, p: Array, count: int, table: Array) -> None:
             table[k, j] = terms[k, j] * (by_u if k < SX else by_t0 if k < ETA else by_eta)
 
 
-@kernel
+@fast_kernel
 def _cut(traces: Traces, count: int, table: Array, windows: Array) -> None:
     """Interpolate each trace's window, and give it one gain."""
     data, gain = traces.data, traces.gain
@@ -113,7 +111,7 @@ def _cut(traces: Traces, count: int, table: Array, windows: Array) -> None:
         store(windows, j * WIDTH, window)
 
 
-@kernel
+@fast_kernel
 def _stack(traces: Traces, count: int, table: Array, windows: Array) -> None:
     """Put the stack in the last window, and each trace's expected amplitude in WEIGHT."""
     level, trend, taper = silence(), silence(), load(TAPER, 0)
@@ -132,7 +130,7 @@ def _stack(traces: Traces, count: int, table: Array, windows: Array) -> None:
     store(windows, windows.size - WIDTH, (level * flat + trend * sloping) * (1 / count))
 
 
-@kernel
+@fast_kernel
 def _differentiate(window: Array) -> None:
     result = silence()
     for k in range(WIDTH):
@@ -140,7 +138,7 @@ def _differentiate(window: Array) -> None:
     store(window, 0, result)
 
 
-@kernel
+@fast_kernel
 def measure(traces: Traces, event: Array, count: int, table: Array, windows: Array) -> float:
     """Compare the nearest `count` traces with their stack, in `table`. Returns the evidence."""
     _traveltimes(traces.terms, event, count, table)
@@ -167,7 +165,7 @@ def measure(traces: Traces, event: Array, count: int, table: Array, windows: Arr
     return evidence(count * power, energy, count)
 
 
-@kernel
+@fast_kernel
 def _step(event: Array, free: Array, count: int, table: Array) -> Array:
     """The Gauss-Newton step of the `free` parameters, by elimination."""
     n, widths = len(free), prior_widths(event)
@@ -202,7 +200,7 @@ def _step(event: Array, free: Array, count: int, table: Array) -> Array:
     return step
 
 
-@kernel
+@fast_kernel
 def align(
     traces: Traces, event: Array, free: Array, count: int, rounds: int, table: Array, windows: Array
 ) -> float:

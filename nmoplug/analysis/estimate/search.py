@@ -8,10 +8,11 @@ to the next.
 
 import numpy as np
 
-from nmoplug.analysis.estimate.align import align, evidence, kernel, live_count, strongest
+from nmoplug.analysis.estimate.align import align, evidence, live_count, strongest
 from nmoplug.analysis.estimate.panel import BLOCK, PARAMETERS, SX, SY, T0, TAPER, C, M, S, Traces
 from nmoplug.analysis.window import WIDTH, load, silence, total
 from nmoplug.arrays import Array
+from nmoplug.compiled import fast_kernel
 
 SCORE, POWER, COLUMNS = range(PARAMETERS, PARAMETERS + 3)  # columns after an event's parameters
 ELLIPTICITY, DIP = 0, 1  # the two lattices
@@ -22,7 +23,7 @@ _BEAM, _FRESH = 3, 2  # events carried on, and taken from each scan
 _DISTINCT = 1.2  # rms samples between two curves that are different answers
 
 
-@kernel
+@fast_kernel
 def _stack(traces: Traces, event: Array, count: int, starts: Array) -> None:
     """Set the SCORE and POWER of a hyperbolic event, from the nearest samples."""
     data, gain, terms = traces.data, traces.gain.ravel(), traces.terms
@@ -54,7 +55,7 @@ def _stack(traces: Traces, event: Array, count: int, starts: Array) -> None:
     event[SCORE], event[POWER] = evidence(power, total(energy * taper), count), power
 
 
-@kernel
+@fast_kernel
 def scan(
     traces: Traces, start: Array, count: int, bounds: Array, lattice: int, radius: float
 ) -> Array:
@@ -90,13 +91,13 @@ def scan(
     return best
 
 
-@kernel
+@fast_kernel
 def _copy(source: Array, target: Array) -> None:
     for k in range(COLUMNS):
         target[k] = source[k]
 
 
-@kernel
+@fast_kernel
 def _take_peaks(found: Array, pool: Array, size: int) -> int:
     """Add the highest peaks of a scan to the first `size` rows of `pool`."""
     for _ in range(_FRESH if len(found) else 0):
@@ -108,7 +109,7 @@ def _take_peaks(found: Array, pool: Array, size: int) -> int:
     return size
 
 
-@kernel
+@fast_kernel
 def separation(terms: Array, first: Array, second: Array, count: int) -> float:
     """The rms difference of two hyperbolic curves, in samples, less their common delay."""
     mean = square = 0.0
@@ -122,7 +123,7 @@ def separation(terms: Array, first: Array, second: Array, count: int) -> float:
     return np.sqrt(max(square - mean * mean, 0.0))
 
 
-@kernel
+@fast_kernel
 def _keep_best(terms: Array, pool: Array, size: int, count: int) -> int:
     """Move the best distinct events to the front of `pool`, and count them."""
     candidates, kept = pool[:size].copy(), 0
@@ -138,7 +139,7 @@ def _keep_best(terms: Array, pool: Array, size: int, count: int) -> int:
     return kept
 
 
-@kernel
+@fast_kernel
 def search(
     traces: Traces,
     start: Array,
@@ -174,7 +175,7 @@ def search(
     return pool[:size]
 
 
-@kernel
+@fast_kernel
 def dips(traces: Traces, start: Array, count: int, bounds: Array, radius: float) -> Array:
     """The best ellipse at each point of the lattice of slopes: both at once, on one aperture."""
     n, basis, trial = int(radius), traces.lattices[DIP], start.copy()
@@ -190,7 +191,7 @@ def dips(traces: Traces, start: Array, count: int, bounds: Array, radius: float)
     return best
 
 
-@kernel
+@fast_kernel
 def sweep(traces: Traces, times: Array, bounds: Array, dip_radius: float) -> Array:
     """The best circle at each time, over all apertures; on one of them, with dip."""
     best, start = np.zeros((len(times), COLUMNS)), np.zeros(COLUMNS)

@@ -4,9 +4,10 @@ import math
 
 import numpy as np
 
-from nmoplug.analysis.estimate.align import AMPLITUDE, ENERGY, QUIET, WEIGHT, kernel
+from nmoplug.analysis.estimate.align import AMPLITUDE, ENERGY, QUIET, WEIGHT
 from nmoplug.analysis.estimate.panel import TAPER, C, M, Panel, S, Traces
 from nmoplug.arrays import Array
+from nmoplug.compiled import fast_kernel
 from nmoplug.status import Status
 
 FEWEST = 12  # live traces that can tell their own errors
@@ -28,7 +29,7 @@ def semblance(table: Array, stack: Array) -> float:
     return min(1.0, float(stack**2 @ TAPER * count**2 / (live * table[ENERGY].sum() + 1e-30)))
 
 
-@kernel
+@fast_kernel
 def resolves_azimuth(terms: Array) -> bool:
     """Whether these traces tell both cos 2α and sin 2α apart from a delay and a velocity."""
     moments, count = np.zeros((3, 3)), terms.shape[1]
@@ -54,7 +55,7 @@ def noise_level(panel: Panel, resolved: bool, dips: bool) -> float:
     return 1 + 2 * panel.narrowness * (trials + math.log(1e5))
 
 
-@kernel
+@fast_kernel
 def _faint_groups(groups: Array, count: int, table: Array) -> float:
     """The share of traces in groups with clearly less than `_FAINT` of the stack's amplitude."""
     sums, scatter, live = np.zeros((count, 3)), 0.0, 1e-9

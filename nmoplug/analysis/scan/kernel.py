@@ -12,7 +12,6 @@ from all traces. Where many are, so is the whole tile, and the next one has a cl
 from typing import Any, NamedTuple
 
 import numpy as np
-from numba import njit
 
 from nmoplug.analysis.cubics import NEGLIGIBLE
 from nmoplug.analysis.scan.ladder import DONORS, Ladder
@@ -28,6 +27,7 @@ from nmoplug.analysis.window import (
     total,
 )
 from nmoplug.arrays import Array
+from nmoplug.compiled import inlined, kernel
 
 # The windows that each row has in the work array, after the positions of the next two traces.
 STACK, ENERGY, FOLD, DOUBT, RECORD = range(2 * WIDTH, 7 * WIDTH, WIDTH)
@@ -35,9 +35,6 @@ SPARES = 4  # infinite offsets that end a sector
 
 _SILENCE = np.float32(1e-12)  # energy that is only rounding, where the peak is 1
 _BELOW_ONE = np.float32(1 - 2**-20)
-
-_kernel = njit(cache=True, nogil=True, error_model="numpy")
-_inlined = njit(forceinline=True, error_model="numpy", _nrt=False)  # counts no references
 
 
 class Sector(NamedTuple):
@@ -57,7 +54,7 @@ class _Tile(NamedTuple):
     widest: float  # the change of t² from one donor to the next that the spacing allows
 
 
-@_kernel
+@kernel
 def sum_terms(
     sector: Sector, ladder: Ladder, spacing: float, tolerance: float, work: Array, terms: Array
 ) -> None:
@@ -86,7 +83,7 @@ def sum_terms(
             step = len(rows)
 
 
-@_inlined
+@inlined
 def _stack(
     sector: Sector, ladder: Ladder, tile: _Tile, rows: Array, step: int, work: Array
 ) -> None:
@@ -113,7 +110,7 @@ def _stack(
         j += 2
 
 
-@_inlined
+@inlined
 def _add_pair(
     sector: Sector, slowness2: Array, tile: _Tile, j: int, rows: Array, count: int, work: Array
 ) -> None:
@@ -134,7 +131,7 @@ def _add_pair(
         at = following
 
 
-@_inlined
+@inlined
 def _add_muted(
     sector: Sector, slowness2: Array, tile: _Tile, j: int, rows: Array, work: Array
 ) -> None:
@@ -149,17 +146,17 @@ def _add_muted(
         store(work, at + FOLD, load(work, at + FOLD) + heard)
 
 
-@_inlined
+@inlined
 def _aim(tile: _Tile, square: float, slowness2: float, work: Array, at: int) -> None:
     store_ticks(work, at, root(plus_product(tile.times2, square, slowness2)))
 
 
-@_inlined
+@inlined
 def _read(sector: Sector, j: int, work: Array, at: int) -> Any:
     return read(work, at, sector.bits, sector.words, sector.origin + 2 * j * sector.words.shape[2])
 
 
-@_inlined
+@inlined
 def _activate(sector: Sector, ladder: Ladder, tile: _Tile, j: int, step: int, work: Array) -> None:
     """Give a step's row the sums of the `j` traces that its donors have stacked."""
     stack = energy = doubt = stack_error = energy_error = silence()
@@ -177,7 +174,7 @@ def _activate(sector: Sector, ladder: Ladder, tile: _Tile, j: int, step: int, wo
     _begin(sector, ladder, tile, j, ladder.order[step], stack, energy, doubt, work)
 
 
-@_inlined
+@inlined
 def _begin(
     sector: Sector,
     ladder: Ladder,
@@ -198,7 +195,7 @@ def _begin(
     store(work, at + DOUBT, doubt)
 
 
-@_inlined
+@inlined
 def _deliver(rows: Array, work: Array, tolerance: float, terms: Array, column: int) -> int:
     """Write the terms of the `rows`. Move the doubtful ones to the front, and count them."""
     count, width = 0, terms.shape[2]
@@ -216,7 +213,7 @@ def _deliver(rows: Array, work: Array, tolerance: float, terms: Array, column: i
     return count
 
 
-@_kernel
+@kernel
 def divide_windows(terms: Array, places: Array, half: int, first: int, panel: Array) -> None:
     """Fill the rows `places` of a semblance `panel`, from column `first` on."""
     n, width = panel.shape[1] - first, terms.shape[2]

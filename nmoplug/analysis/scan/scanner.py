@@ -16,7 +16,7 @@ from nmoplug.errors import InputError
 
 # The energy of data up to half Nyquist is aliased when donors read them over a sample apart.
 SPACING = 0.7
-TOLERANCE = 0.025  # of the energy at one time, for the likely error of its interpolation
+TOLERANCE = 0.02  # of the energy at one time, for the likely error of its interpolation
 
 _scratch = threading.local()
 

@@ -14,13 +14,14 @@ from typing import Any
 
 import numpy as np
 from llvmlite import ir
-from numba import njit, types
+from numba import types
 from numba.core.registry import cpu_target
 from numba.extending import intrinsic
 
 from nmoplug.analysis.cubics import TERMS, fit_cubics
 from nmoplug.analysis.window import WIDTH, WINDOW, address, call, repeated
 from nmoplug.arrays import Array
+from nmoplug.compiled import inlined, kernel
 
 _FEATURES = cpu_target.target_context.codegen().magic_tuple()[2].split(",")
 LANES = 16 if "+avx512f" in _FEATURES else 8
@@ -40,7 +41,7 @@ def tick_bits(last: float) -> np.integer:
     return np.int16(16) if last < 2**15 else np.int8(8)
 
 
-@njit(cache=True, nogil=True, error_model="numpy")
+@kernel
 def pack_cubics(
     data: Array, traces: Array, scale: float, filters: Array, bits: int, words: Array
 ) -> None:
@@ -65,14 +66,14 @@ def pack_cubics(
             inner[i] = _word(c1 * tick, c2 * tick * tick)
 
 
-@njit(inline="always")
+@inlined
 def _shortened(value: float) -> np.float32:
     """The nearest number that has only `_LOWER` bits."""
     rounded = np.uint32(np.float32(value).view(np.uint32) + np.uint32(1 << _UPPER - 1))
     return np.uint32(rounded & np.uint32((1 << 32) - (1 << _UPPER))).view(np.float32)
 
 
-@njit(inline="always")
+@inlined
 def _word(upper: float, lower: float) -> np.uint32:
     """The word that reads as nearly `upper`, though its last bits are the first of `lower`."""
     low = np.uint32(np.float32(lower).view(np.uint32) >> np.uint32(_UPPER))
