@@ -1,1 +1,5 @@
-"""The compiled velocity scan behind `sector_semblance`."""
+"""The compiled velocity scan behind `sector_semblance`.
+
+`scanner` prepares a scan and runs it. `kernel` stacks, in the order of velocities that `ladder`
+plans, and reads the traces through `shuffle`.
+"""
