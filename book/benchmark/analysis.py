@@ -15,7 +15,8 @@ import numpy as np
 from timing import layered, report, seconds, shell
 
 GATHERS, ROUNDS, WORK = 400, 5, 9 * 60 * 1001 * 151
-SCAN = "v0=1.5 dv=0.02 nv=151 > /dev/null"
+VELOCITIES = "v0=1.5 dv=0.02 nv=151"
+SCAN = f"{VELOCITIES} > /dev/null"
 SYNTHETIC = "sfazsynth model=model.toml nt=1001 maxoff=3 dx=0.1"
 
 
@@ -40,7 +41,12 @@ def contenders(folder: Path) -> dict[str, Callable[[], float]]:
     """Functions that time one run, in seconds a gather."""
 
     def timed(command: str, count: int) -> Callable[[], float]:
-        return lambda: seconds(lambda: shell(command, folder), 1) / count
+        def run() -> float:
+            time = seconds(lambda: shell(command, folder), 1)
+            (folder / "s.rsf@").unlink(missing_ok=True)  # or its flushing would slow the next
+            return time / count
+
+        return run
 
     layered(folder / "model.toml")
     for name, options in {
@@ -62,6 +68,7 @@ def contenders(folder: Path) -> dict[str, Callable[[], float]]:
     runs["sfazsemb"] = timed(f"sfazsemb < many.rsf {SCAN}", GATHERS)
     runs["sfazsemb, no stretch mute"] = timed(f"sfazsemb < many.rsf str=0 {SCAN}", GATHERS)
     runs["sfazsemb, no noise"] = timed(f"sfazsemb < clean.rsf {SCAN}", GATHERS)
+    runs["sfazsemb, to a file"] = timed(f"sfazsemb < many.rsf {VELOCITIES} > s.rsf", GATHERS)
     runs["SEG-Y to intervals, time-sampled"] = timed(job.format(""), 100)
     runs["SEG-Y to intervals, two events"] = timed(job.format("times=2.1,2.8"), 100)
     return runs | ({"SeismicPro": seismicpro} if find_spec("seismicpro") else {})
