@@ -80,6 +80,12 @@ def test_high_coherent_frequencies_at_equal_offsets(distances):
         assert tone < 0.02
 
 
+def test_the_edge_of_the_mute_at_low_fold():
+    time, speeds = Axis(158, 0, 0.004), np.linspace(1917.076, 3462.566, 183)
+    distances = np.array([632.615, 661.764, 730.097, 867.666, 1034.793, 1038.498])
+    assert misfit(noise(6, time, seed=2166), distances, time, speeds) < 0.012
+
+
 @pytest.mark.parametrize("count", [7, 60])
 def test_the_flanks_of_clean_wavelets(count):
     distances = np.linspace(50, 3000, count)

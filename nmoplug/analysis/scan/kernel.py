@@ -207,7 +207,9 @@ def _deliver(rows: Array, work: Array, tolerance: float, terms: Array, column: i
         several = fold >= 2  # one trace always agrees with itself
         store(terms, 2 * row * width + column, stack * stack * several)
         store(terms, (2 * row + 1) * width + column, energy * fold * several)
-        if total((load(work, at + DOUBT) >= energy * tolerance) * several):
+        # Stricter at low fold: on the edge of the mute, a window may have only one live sample.
+        allowed = energy * (fold - 1.5) * tolerance
+        if total((load(work, at + DOUBT) * fold >= allowed) * several):
             rows[count] = row
             count += 1
     return count
