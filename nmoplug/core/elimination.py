@@ -1,7 +1,9 @@
-"""Small linear systems inside compiled code, where LAPACK's call costs more than its work."""
+"""Small linear systems in compiled code, for which LAPACK's call costs more than its work."""
+
+import numpy as np
 
 from nmoplug.core.arrays import Array
-from nmoplug.core.compiled import inner
+from nmoplug.core.compiled import fast_kernel, inner
 
 
 @inner
@@ -19,3 +21,20 @@ def solve_in_place(system: Array, n: int) -> None:
             factor = system[b, a] * (a != b)
             for k in range(a, n + 1):
                 system[b, k] -= factor * system[a, k]
+
+
+@fast_kernel
+def invert(matrices: Array) -> Array:
+    """Invert positive definite matrices, (count, n, n), in place, and return them."""
+    n = matrices.shape[1]
+    row = np.empty(n)
+    for m in range(len(matrices)):
+        for a in range(n):
+            scale, matrices[m, a, a] = 1 / matrices[m, a, a], 1
+            for k in range(n):
+                row[k], matrices[m, a, k] = matrices[m, a, k] * scale, 0
+            for b in range(n):
+                factor, matrices[m, b, a] = -1 if b == a else matrices[m, b, a], 0
+                for k in range(n):
+                    matrices[m, b, k] -= factor * row[k]
+    return matrices

@@ -8,6 +8,8 @@ import numpy as np
 from scipy import fft
 
 from nmoplug.analysis.layers.traces import PERIOD, Traces
+from nmoplug.analysis.simd.lookup import cubic, linear
+from nmoplug.analysis.simd.vectors import WIDTH, load, store, total
 from nmoplug.core.arrays import Array
 from nmoplug.core.compiled import fast_kernel
 
@@ -50,11 +52,18 @@ class Flattener:
         self.ring_of = np.repeat(np.arange(len(self.rings)), np.diff(self.edges))
         self.members = np.eye(len(self.rings), dtype=np.float32)[:, self.ring_of]
         self.t0 = np.arange(bases[0], bases[-1], self.step)
-        self.size = fft.next_fast_len(len(self.t0) + 2 * SAMPLES, real=True)
+        self.size = WIDTH * fft.next_fast_len(-(-(len(self.t0) + 2 * SAMPLES) // WIDTH), real=True)
         # The samples from firsts[k] on lie between reflectors k and k + 1, at their `fractions`.
         self.firsts = np.searchsorted(self.t0, bases).astype(np.uint64)
         places, reflectors = np.interp(self.t0, bases, np.arange(len(bases))), np.arange(len(bases))
         self.fractions = (places - np.searchsorted(bases, self.t0, "right") + 1).astype(np.float32)
+        # Each sample's place among the reflectors, short of the last; and 1, or 0 in the padding.
+        self._samples = np.zeros((2, self.size), np.float32)
+        self._samples[0] = len(bases) - 1.001
+        self._samples[:, : len(places)] = (
+            np.minimum(places, len(bases) - 1.001),
+            np.ones_like(places),
+        )
         # Each reflector's window of the samples, (samples, reflectors), and its slope in time.
         self.windows = np.zeros((self.size, len(bases)), np.float32)
         self.windows[: len(places)] = np.maximum(1 - np.abs(places[:, None] - reflectors), 0)
@@ -75,7 +84,7 @@ class Flattener:
         )  # fmt: skip
         data = np.zeros((shape[0], self.size), np.float32)
         sums = np.zeros((2, 2, len(self.rings), self.size), np.float32)
-        _read(traces.data, places, weights, self.ring_of, self.firsts, self.fractions, data, sums)
+        _read(traces.data, places, weights, self.ring_of, self._samples, data, sums)
         return Flat(data, sums, weights, rates, cosines)
 
 
@@ -119,30 +128,20 @@ def _read(
     places: Array,
     weights: Array,
     ring_of: Array,
-    firsts: Array,
-    fractions: Array,
+    samples: Array,
     flat: Array,
     sums: Array,
 ) -> None:
-    """Fill `flat` and `sums`. Traces are read between their samples by Bessel's cubic."""
-    one, two, three = np.uint64(1), np.uint64(2), np.uint64(3)
-    unit, half, third = np.float32(1), np.float32(1 / 2), np.float32(1 / 3)
+    """Fill `flat` and `sums`."""
+    reflectors, (rings, size) = places.shape[1], sums.shape[2:]
     for j in range(len(data)):
-        row, out = data[j], flat[j]
-        stack, total = sums[0, j % 2, ring_of[j]], sums[1, j % 2, ring_of[j]]
-        for k in range(len(firsts) - 1):
-            weight, heavier = weights[j, k], weights[j, k + 1] - weights[j, k]
-            if weight == 0 and heavier == 0:
-                continue
-            start, later = places[j, k] - unit, places[j, k + 1] - places[j, k]
-            for i in range(firsts[k], firsts[k + 1]):
-                place = start + later * fractions[i]
-                whole = np.int32(place)
-                n, u = np.uint64(whole), place - np.float32(whole)
-                a, b, c, d = row[n], row[n + one], row[n + two], row[n + three]
-                bend = (a - b - c + d) * half + ((d - a) * third + b - c) * (u - half)
-                value = b + u * (c - b + (u - unit) * half * bend)
-                share = weight + heavier * fractions[i]
-                out[i] = value
-                stack[i] += share * value
-                total[i] += share
+        stack = (j % 2 * rings + ring_of[j]) * size
+        fold = stack + 2 * rings * size
+        for i in range(0, size, WIDTH):
+            among, inside = load(samples, i), load(samples, size + i)
+            weight = linear(weights, j * reflectors, among) * inside
+            if total(weight) > 0:
+                values = cubic(data, j * data.shape[1], linear(places, j * reflectors, among))
+                store(flat, j * size + i, values * inside)
+                store(sums, stack + i, load(sums, stack + i) + weight * values)
+                store(sums, fold + i, load(sums, fold + i) + weight)

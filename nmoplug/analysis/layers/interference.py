@@ -24,7 +24,7 @@ class Interference:
         for block, which in zip(moveout.jacobian[1:], (C, S) * earth.azimuths, strict=False):
             recent = above * earth.unknowns[earth.columns[which]]
             by_layer = block.values[..., : len(above)]
-            self.pattern[:, block.rows] = (by_layer @ recent[..., None])[..., 0]
+            self.pattern[:, block.rows] = np.vecdot(by_layer, recent).T
         self.pattern *= SHARE * weakness[:, None]
         seen = information @ self.pattern[..., None]
         self._explained = seen / (1 + self.pattern[:, None] @ seen)

@@ -28,6 +28,7 @@ from nmoplug.analysis.layers.earth import (
     fracture_eta,
 )
 from nmoplug.analysis.layers.rays import reflections
+from nmoplug.analysis.simd.vectors import WIDTH
 from nmoplug.core import algebra
 from nmoplug.core.arrays import Array
 
@@ -42,9 +43,16 @@ ELLIPTIC = [_ROWS[1].start, _ROWS[2].start]  # x² cos 2α and x² sin 2α
 # The fan: Chebyshev's points in x², over that of the aperture, at five azimuths.
 SQUARES = (1 - np.cos(np.pi * (np.arange(5) + 0.5) / 5)) / 2
 AZIMUTHS = np.arange(5) * 36.0
-_DIRECTIONS, _ETA_TERMS = algebra.direction(AZIMUTHS), algebra.eta_terms(AZIMUTHS)
-TO_HARMONICS = np.linalg.inv(_ETA_TERMS)
+TO_HARMONICS = np.linalg.inv(algebra.eta_terms(AZIMUTHS))
 _TO_SERIES = [np.linalg.pinv(SQUARES[:, None] ** (p - 1)) / SQUARES for p in _POWERS]
+# Its rays, of which some are traced twice to fill the kernel's windows.
+_RAYS = len(SQUARES) * len(AZIMUTHS)
+_RADIUS, _TOWARD = np.divmod(np.arange(_RAYS + -_RAYS % WIDTH) % _RAYS, len(AZIMUTHS))
+_OFFSETS = np.sqrt(SQUARES[_RADIUS]) * algebra.direction(AZIMUTHS[_TOWARD]).T.copy()
+_ETA_TERMS = algebra.eta_terms(AZIMUTHS[_TOWARD])
+# From the fan to the series; and from its mean over azimuth to that of harmonics 0, 2α and 4α.
+_FROM_FAN = np.vstack([np.kron(*pair) for pair in zip(_TO_SERIES, TO_HARMONICS, strict=True)])
+_MEANS = np.kron(np.eye(len(SQUARES)), TO_HARMONICS[0]).astype(np.float32)
 _EXPONENTS = np.concatenate([*_POWERS, [0, 0]])
 ETA_LIMITS = (-0.12, 0.8)  # below -1/8, wavefronts have cusps
 
@@ -60,14 +68,14 @@ def series_terms(offsets: Array, midpoints: Array) -> Array:
 
 def trace_fan(earth: Earth, layers: Array, apertures: Array) -> tuple[Array, Array]:
     """t² - t0² on the fan, (reflectors, SQUARES, AZIMUTHS), and `reflections`' derivatives."""
-    squared, derivatives = reflections(
-        earth.thickness,
-        np.ascontiguousarray(algebra.exponential(layers[:, ELLIPSE]).T),
-        np.clip(_ETA_TERMS @ layers[:, ETAS].T, *ETA_LIMITS),
-        _DIRECTIONS,
-        apertures[:, None] * np.sqrt(SQUARES),
+    moveout, derivatives = reflections(
+        earth.thickness.astype(np.float32),
+        algebra.exponential(layers[:, ELLIPSE]).astype(np.float32, order="C"),
+        (layers[:, ETAS] @ _ETA_TERMS.T).clip(*ETA_LIMITS).astype(np.float32),
+        (apertures[:, None, None] * _OFFSETS).astype(np.float32),
     )
-    return squared - earth.bases[:, None, None] ** 2, derivatives
+    fan = moveout[:, :_RAYS].astype(float).reshape(-1, len(SQUARES), len(AZIMUTHS))
+    return fan, derivatives[..., :_RAYS]
 
 
 @dataclass(frozen=True)
@@ -76,17 +84,23 @@ class Block:
 
     rows: slice
     columns: slice
-    values: Array  # (reflectors, rows, columns)
+    values: Array  # (rows, reflectors, columns)
+
+    @property
+    def matrix(self) -> Array:
+        return self.values.reshape(-1, self.values.shape[2])
 
 
-def _jacobian(
-    earth: Earth, layers: Array, by_velocity: Array, by_eta: Array, scale: Array
-) -> list[Block]:
+def _jacobian(earth: Earth, layers: Array, derivatives: Array, scale: Array) -> list[Block]:
     """To first order in the anisotropy, each harmonic of a layer moves that of the time."""
-    functions, columns = earth.functions, earth.columns
+    functions, columns, count = earth.functions, earth.columns, len(layers)
+    means = (_MEANS @ derivatives.reshape(-1, _RAYS).T).astype(float)
+    by_velocity, by_eta = means.reshape(len(SQUARES), 2, count, count).swapaxes(0, 1)
 
     def in_series(harmonic: int, *on_fan: Array) -> Array:
-        return _TO_SERIES[harmonic] @ np.concatenate(on_fan, -1) * scale[:, _ROWS[harmonic], None]
+        values = np.concatenate(on_fan, -1).reshape(len(SQUARES), -1)
+        series = (_TO_SERIES[harmonic] @ values).reshape(len(_POWERS[harmonic]), count, -1)
+        return series * scale.T[_ROWS[harmonic], :, None]
 
     def block(harmonic: int, first: int, values: Array) -> Block:
         start = columns[first].start
@@ -101,12 +115,12 @@ def _jacobian(
             values = in_series(3, free)
             blocks += [block(3, ETA_C4, values), block(4, ETA_S4, values)]
     if earth.dips:
-        values = (2 * earth.bases[:, None] * functions[SX])[:, None]
+        values = (2 * earth.bases[:, None] * functions[SX])[None]
         blocks += [block(5, SX, values), block(6, SY, values)]
     if earth.azimuths:
         patterns = fracture_eta(layers).T[..., None] * functions[RATIO]
         for which, harmonics in ((RATIO, (1, 2)), (RATIO_4, (3, 4))):
-            values = np.hstack([in_series(h, by_eta @ patterns[h - 1]) for h in harmonics])
+            values = np.concatenate([in_series(h, by_eta @ patterns[h - 1]) for h in harmonics])
             rows = slice(_ROWS[harmonics[0]].start, _ROWS[harmonics[1]].stop)
             blocks.append(Block(rows, columns[which], values))
     return blocks
@@ -121,37 +135,30 @@ class Moveout:
     def of(cls, earth: Earth, apertures: Array) -> "Moveout":
         """It holds out to each reflector's aperture."""
         layers = earth.properties()
-        moveout, (by_velocity, by_eta) = trace_fan(earth, layers, apertures)
+        fan, derivatives = trace_fan(earth, layers, apertures)
         scale = apertures[:, None] ** (-2.0 * _EXPONENTS)
-        harmonics, slopes = moveout @ TO_HARMONICS.T, layers[:, SLOPES]
-        series = [harmonics[..., h] @ to_series.T for h, to_series in enumerate(_TO_SERIES)]
-        coefficients = np.hstack([*series, 2 * earth.bases[:, None] * slopes]) * scale
-        return cls(coefficients, _jacobian(earth, layers, by_velocity, by_eta, scale))
+        series = fan.reshape(-1, _RAYS) @ _FROM_FAN.T, 2 * earth.bases[:, None] * layers[:, SLOPES]
+        return cls(np.hstack(series) * scale, _jacobian(earth, layers, derivatives, scale))
 
     def forward(self, step: Array) -> Array:
         """The change of the coefficients for a `step` of the unknowns."""
-        change = np.zeros_like(self.coefficients)
+        change = np.zeros(self.coefficients.shape[::-1])
         for block in self.jacobian:
-            change[:, block.rows] += block.values @ step[block.columns]
-        return change
+            change[block.rows] += block.values @ step[block.columns]
+        return change.T
 
-    def adjoint(self, series: Array, blocks: int | None = None) -> Array:
-        """The transposed Jacobian, or its first `blocks`, times (reflectors, terms, anything)."""
-        parts = [
-            b.values.reshape(-1, b.values.shape[2]).T
-            @ series[:, b.rows].reshape(-1, series.shape[2])
-            for b in self.jacobian[:blocks]
-        ]
-        return np.concatenate(parts)
+    def adjoint(self, series: Array) -> Array:
+        """The transposed Jacobian times (reflectors, TERMS, anything)."""
+        rows, width = np.ascontiguousarray(series.swapaxes(0, 1)), series.shape[2]
+        return np.concatenate([b.matrix.T @ rows[b.rows].reshape(-1, width) for b in self.jacobian])
 
     def normal(self, information: Array) -> Array:
         """The unknowns' normal matrix, from each reflector's, shaped (reflectors, TERMS, TERMS)."""
-        normal, terms = np.empty((self.jacobian[-1].columns.stop,) * 2), 0
-        for n, block in enumerate(self.jacobian):
-            terms = max(terms, block.rows.stop)
-            upper = self.adjoint(information[:, :terms, block.rows] @ block.values, n + 1)
-            normal[: len(upper), block.columns], normal[block.columns, : len(upper)] = (
-                upper,
-                upper.T,
-            )
+        size = self.jacobian[-1].columns.stop
+        weighted, normal = np.empty((TERMS, len(information), size)), np.empty((size, size))
+        for block in self.jacobian:
+            columns, product = block.columns, weighted[..., block.columns].swapaxes(0, 1)
+            np.matmul(information[..., block.rows], block.values.swapaxes(0, 1), out=product)
+            lower = block.matrix.T @ weighted[block.rows].reshape(-1, size)[:, : columns.stop]
+            normal[columns, : columns.stop], normal[: columns.stop, columns] = lower, lower.T
         return normal

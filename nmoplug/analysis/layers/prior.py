@@ -24,6 +24,8 @@ from nmoplug.analysis.layers.earth import (
     S,
 )
 from nmoplug.core.arrays import Array
+from nmoplug.core.compiled import fast_kernel
+from nmoplug.core.elimination import invert
 
 # Standard deviations: of a walk after one second, of the step at a horizon, and of the mean over
 # one second. Those of ln V² are twice those of the velocity.
@@ -132,17 +134,40 @@ class Prior:
 
     def _revise_ellipse(self, covariance: Array, gaps: Array) -> None:
         c, s, unknowns = self.earth.columns[C], self.earth.columns[S], self.earth.unknowns
-        posterior = np.linalg.inv(_of_steps(covariance[c, c] + covariance[s, s]) / 2)
-        right = posterior @ np.diff([unknowns[c], unknowns[s]]).T
-        steps, inner = self._ellipse_steps, ~self._at_horizon
-        from_data = posterior - np.diag(1 / steps)
-        least, most = LEAST_ELLIPSE_WALK**2 * gaps, (2 * ELLIPSE_STEP) ** 2
-        for _ in range(_REVISIONS):
-            revised = np.linalg.inv(from_data + np.diag(1 / steps))
-            squares = ((revised @ right) ** 2).sum(axis=1)
-            measured = 2 * np.maximum(1 - revised.diagonal() / steps, 1e-6)
-            typical = np.exp(np.log(steps / gaps) @ inner / inner.sum())
-            typical *= (squares / steps) @ inner / (measured @ inner)
-            wanted = (squares + _ELLIPSE_VOTES * typical * gaps) / (measured + _ELLIPSE_VOTES)
-            steps = np.where(inner, np.minimum(np.maximum(wanted, least), most), steps)
+        posterior = invert(_of_steps(covariance[c, c] + covariance[s, s])[None] / 2)[0]
+        right = np.diff([unknowns[c], unknowns[s]]) @ posterior
+        steps = self._ellipse_steps.copy()
+        _revise_steps(steps, posterior - np.diag(1 / steps), right, gaps, ~self._at_horizon)
         self._set_ellipse(steps)
+
+
+@fast_kernel
+def _revise_steps(steps: Array, normal: Array, right: Array, gaps: Array, free: Array) -> None:
+    """Revise the `free` variances of the `steps` in C and S, which have these normal equations."""
+    n = len(steps)
+    revised, squares, measured = np.empty((1, n, n)), np.empty(n), np.empty(n)
+    for _ in range(_REVISIONS):
+        for i in range(n):
+            for j in range(n):
+                revised[0, i, j] = normal[i, j]
+            revised[0, i, i] += 1 / steps[i]
+        invert(revised)
+        count = logs = seen = expected = 0.0
+        for i in range(n):
+            c = s = 0.0
+            for j in range(n):
+                c += revised[0, i, j] * right[0, j]
+                s += revised[0, i, j] * right[1, j]
+            squares[i], measured[i] = c * c + s * s, 2 * max(1 - revised[0, i, i] / steps[i], 1e-6)
+            if free[i]:
+                count, logs = count + 1, logs + np.log(steps[i] / gaps[i])
+                seen, expected = seen + squares[i] / steps[i], expected + measured[i]
+        typical = np.exp(logs / count) * seen / expected
+        for i in range(n):
+            wanted = (squares[i] + _ELLIPSE_VOTES * typical * gaps[i]) / (
+                measured[i] + _ELLIPSE_VOTES
+            )
+            if free[i]:
+                steps[i] = min(
+                    max(wanted, LEAST_ELLIPSE_WALK**2 * gaps[i]), (2 * ELLIPSE_STEP) ** 2
+                )

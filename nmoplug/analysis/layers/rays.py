@@ -10,79 +10,84 @@ whose limit at small p is the generalized Dix equation. The time at the offset x
 
 import numpy as np
 
+from nmoplug.analysis.simd.vectors import WIDTH, filled, larger, load, root, store, total, zeros
 from nmoplug.core.arrays import Array
 from nmoplug.core.compiled import fast_kernel
 
 # Of the time. Newton's method stops once its next step would add less, and adds that step's gain.
 _TOLERANCE = 1e-6
 _MOST_STEPS = 30
+_FLATTEST = 1e-6  # cos² of a ray's angle in a layer: 32 bits cannot tell less from none
 
 
 @fast_kernel
 def reflections(
-    thickness: Array, squares: Array, eta: Array, directions: Array, distances: Array
+    thickness: Array, squares: Array, eta: Array, offsets: Array
 ) -> tuple[Array, Array]:
-    """The reflection from the base of each layer, on a fan of offsets.
+    """The reflections from the base of each layer, at a whole number of windows of offsets.
 
     thickness: two-way times, (layers).
-    squares: the components of W⁻¹, (3, layers).
-    eta: toward each direction, (directions, layers).
-    directions: unit vectors, (directions, 2).
-    distances: the offsets for each reflector, (layers, radii).
+    squares: the components of W⁻¹, (layers, 3).
+    eta: toward each ray's offset, (layers, rays).
+    offsets: x and y, (reflectors, 2, rays). All are float32.
 
-    Returns t², shaped (reflectors, radii, directions), and the mean over the directions of its
-    derivatives by each layer's ln V² and η, shaped (2, reflectors, radii, layers).
+    Returns t² - t0², (reflectors, rays), and its derivatives by each layer's ln V² and η, shaped
+    (2, reflectors, layers, rays).
     """
-    layers, radii = distances.shape
-    squared = np.empty((layers, radii, len(directions)))
-    derivatives = np.zeros((2, layers, radii, layers))
-    axx, ayy, axy = squares[0], squares[1], squares[2]
-    by_velocity, by_eta = np.empty(layers), np.empty(layers)
-    for d in range(len(directions)):
-        etas = eta[d]
-        for r in range(radii):
-            # A ray is held as its heading (ux, uy) and its tangent in the layer where it is
-            # flattest. No step can then make it evanescent. It starts the next deeper ray.
-            ux, uy, tangent = directions[d, 0], directions[d, 1], 0.3
-            for k in range(layers):
-                x, y = distances[k, r] * directions[d, 0], distances[k, r] * directions[d, 1]
-                time = 0.0
-                for _ in range(_MOST_STEPS):
-                    fastest = 0.0
-                    for i in range(k + 1):
-                        form = axx[i] * ux * ux + ayy[i] * uy * uy + 2 * axy[i] * ux * uy
-                        fastest = max(fastest, (1 + 2 * etas[i]) * form)
-                    secant2 = 1 + tangent * tangent
-                    size = tangent / np.sqrt(secant2 * fastest)
-                    px, py = size * ux, size * uy
-                    tau, miss_x, miss_y, hxx, hyy, hxy = 0.0, x, y, 0.0, 0.0, 0.0
-                    for i in range(k + 1):
-                        gx, gy = axx[i] * px + axy[i] * py, axy[i] * px + ayy[i] * py
-                        form = gx * px + gy * py  # P
-                        below = 1 - 2 * etas[i] * form
-                        above = below - form
-                        root = 1 / np.sqrt(above * below)
-                        rate = thickness[i] * root * root * root * above  # -2 dτ/dP
-                        bend = rate * root * root * (1 + 8 * etas[i] * above)
-                        tau += thickness[i] * above * root
-                        miss_x -= rate * gx
-                        miss_y -= rate * gy
-                        hxx += rate * axx[i] + bend * gx * gx
-                        hyy += rate * ayy[i] + bend * gy * gy
-                        hxy += rate * axy[i] + bend * gx * gy
-                        by_velocity[i], by_eta[i] = rate * form, 2 * rate * form * form
-                    determinant = hxx * hyy - hxy * hxy
-                    dx = (hyy * miss_x - hxy * miss_y) / determinant
-                    dy = (hxx * miss_y - hxy * miss_x) / determinant
-                    gain = (dx * miss_x + dy * miss_y) / 2
-                    time = tau + px * x + py * y + gain
-                    tangent *= max(1 + secant2 * (dx * px + dy * py) / (px * px + py * py), 0.2)
-                    length = np.sqrt((px + dx) ** 2 + (py + dy) ** 2)
-                    ux, uy = (px + dx) / length, (py + dy) / length
-                    if gain < _TOLERANCE * time:
-                        break
-                squared[k, r, d] = time * time
+    layers, rays = eta.shape
+    moveout = np.empty((layers, rays), np.float32)
+    derivatives = np.zeros((2, layers, layers, rays), np.float32)
+    one, by_eta = filled(1), layers * layers * rays
+    for first in range(0, rays, WIDTH):
+        # A ray is held as its heading (ux, uy) and its tangent in the layer where it is flattest.
+        # No step can then make it evanescent. It starts the next deeper ray.
+        ux, uy, tangent, t0 = load(offsets, first), load(offsets, rays + first), filled(0.3), 0.0
+        for k in range(layers):
+            x, y = load(offsets, 2 * k * rays + first), load(offsets, (2 * k + 1) * rays + first)
+            t0, late, row = t0 + thickness[k], zeros(), k * layers * rays + first
+            for _ in range(_MOST_STEPS):
+                fastest = zeros()
                 for i in range(k + 1):
-                    derivatives[0, k, r, i] -= by_velocity[i] * time / len(directions)
-                    derivatives[1, k, r, i] -= by_eta[i] * time / len(directions)
-    return squared, derivatives
+                    axx, ayy, axy = squares[i, 0], squares[i, 1], squares[i, 2]
+                    form = ux * ux * axx + uy * uy * ayy + ux * uy * 2 * axy
+                    fastest = larger((load(eta, i * rays + first) * 2 + 1) * form, fastest)
+                secant2 = tangent * tangent + 1
+                size = tangent / root(secant2 * fastest)
+                px, py = size * ux, size * uy
+                late, miss_x, miss_y = px * x + py * y, x, y  # late is t - t0
+                hxx = hyy = hxy = zeros()
+                for i in range(k + 1):
+                    axx, ayy, axy = squares[i, 0], squares[i, 1], squares[i, 2]
+                    gx, gy = px * axx + py * axy, px * axy + py * ayy
+                    form, twice_eta = gx * px + gy * py, load(eta, i * rays + first) * 2  # P, 2η
+                    below = one - twice_eta * form
+                    above = larger(below - form, below * _FLATTEST)
+                    mean = root(above * below)
+                    late -= form * thickness[i] / (below + mean)  # Δt less the layer's τ
+                    rate = filled(thickness[i]) / (mean * below)  # -2 dτ/dP
+                    bend = rate * (twice_eta * above * 4 + 1) / (above * below)
+                    miss_x -= rate * gx
+                    miss_y -= rate * gy
+                    hxx += rate * axx + bend * gx * gx
+                    hyy += rate * ayy + bend * gy * gy
+                    hxy += rate * axy + bend * gx * gy
+                    store(derivatives, row + i * rays, rate * form)
+                    store(derivatives, by_eta + row + i * rays, rate * form * form * 2)
+                determinant = hxx * hyy - hxy * hxy
+                dx = (hyy * miss_x - hxy * miss_y) / determinant
+                dy = (hxx * miss_y - hxy * miss_x) / determinant
+                gain = (dx * miss_x + dy * miss_y) * 0.5
+                late += gain
+                growth = secant2 * (dx * px + dy * py) / (px * px + py * py) + 1
+                tangent = one / larger(
+                    one / (tangent * larger(growth, filled(0.2))), filled(_FLATTEST**0.5)
+                )
+                length = root((px + dx) * (px + dx) + (py + dy) * (py + dy))
+                ux, uy = (px + dx) / length, (py + dy) / length
+                if total(gain >= (late + t0) * _TOLERANCE) == 0:
+                    break
+            store(moveout, k * rays + first, late * (late + 2 * t0))
+            for i in range(k + 1):
+                for at in (row + i * rays, by_eta + row + i * rays):
+                    store(derivatives, at, load(derivatives, at) * (late + t0) * -1)
+    return moveout, derivatives

@@ -57,8 +57,8 @@ class TraceStatics:
     def learn(self, within: Within, left: Array) -> None:
         """Revise the statics and their variance from the delays that the layers have `left`."""
         scaled = within.information / within.cosines
-        information = np.sum(scaled / within.cosines, axis=1, dtype=float) + 1e-30
-        measured = self.values + np.sum(scaled * left, axis=1) / information
+        information = np.vecdot(scaled, 1 / within.cosines).astype(float) + 1e-30
+        measured = self.values + np.vecdot(scaled, left) / information
         self._measured, self._information = measured, information
         weights = (information / (1 + self.variance * information)) ** 2
         weights = np.minimum(weights, 4 * median(weights[weights >= _UNUSED * weights.max()]))

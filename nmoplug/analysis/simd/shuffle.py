@@ -87,7 +87,7 @@ def _in_register(b: Any, vector: Any) -> Any:
     return b.asm(ir.FunctionType(vector.type, [vector.type]), "", "=x,0", [vector], False)
 
 
-def _take(b: Any, values: Any, index: Any) -> Any:
+def take(b: Any, values: Any, index: Any) -> Any:
     """values[index % LANES]."""
     if "+avx512f" in _FEATURES:
         return call(b, "x86.avx512.permvar.si.512", _INTS, values, index)
@@ -111,7 +111,7 @@ def _read_lanes(b: Any, planes: list[Any], positions: Any, bits: int) -> Any:
     start = b.lshr(b.zext(load(positions, _INT), _LONG), _LONG(bits))
     numbers = b.gep(b.bitcast(positions, ir.IntType(8).as_pointer()), [_INT(bits // 8)])
     index = b.sub(load(numbers), repeated(b, load(numbers, _INT), LANES))
-    outer, inner = (_take(b, load(b.gep(plane, [start])), index) for plane in planes)
+    outer, inner = (take(b, load(b.gep(plane, [start])), index) for plane in planes)
     fraction = b.sitofp(b.and_(load(positions), _INTS((1 << bits) - 1)), _FLOATS)
     shift = _INTS(_UPPER)
     value = b.bitcast(b.shl(outer, shift), _FLOATS)

@@ -1,7 +1,7 @@
 """A window of 16 samples as one value in compiled code, held in vector registers.
 
-Numba does not vectorise so short a loop by itself. Windows add, subtract, multiply and compare,
-with each other or with a number on the right, on any processor. A comparison gives ones and zeros.
+Numba does not vectorise so short a loop by itself. Windows do arithmetic and compare, with each
+other or with a number on the right, on any processor. A comparison gives ones and zeros.
 """
 
 import operator
@@ -58,7 +58,9 @@ def _define(operation: Any, emit: Callable[[Any, Any, Any], Any]) -> None:
 _define(operator.add, lambda b, x, y: b.fadd(x, y, flags=_FAST))
 _define(operator.iadd, lambda b, x, y: b.fadd(x, y, flags=_FAST))
 _define(operator.sub, lambda b, x, y: b.fsub(x, y, flags=_FAST))
+_define(operator.isub, lambda b, x, y: b.fsub(x, y, flags=_FAST))
 _define(operator.mul, lambda b, x, y: b.fmul(x, y, flags=_FAST))
+_define(operator.truediv, lambda b, x, y: b.fdiv(x, y))
 _define(operator.ge, lambda b, x, y: b.uitofp(b.fcmp_ordered(">=", x, y), _VECTOR))
 
 
@@ -78,6 +80,12 @@ def address(context: Any, builder: Any, signature: Any, values: Any) -> Any:
 def zeros(_: Any) -> Any:
     """A window of zeros."""
     return WINDOW(), lambda *_: _VECTOR(None)
+
+
+@intrinsic
+def filled(_: Any, number: Any) -> Any:
+    """A window that has this number throughout."""
+    return WINDOW(types.float32), lambda _, b, __, values: repeated(b, values[0], WIDTH)
 
 
 @intrinsic
@@ -121,6 +129,12 @@ def root(_: Any, window: Any) -> Any:
 def magnitude(_: Any, window: Any) -> Any:
     """The absolute value of each sample."""
     return WINDOW(WINDOW), lambda _, b, __, values: call(b, f"fabs.v{WIDTH}f32", _VECTOR, *values)
+
+
+@intrinsic
+def larger(_: Any, left: Any, right: Any) -> Any:
+    """The larger of each two samples; the right one if either is NaN."""
+    return WINDOW(WINDOW, WINDOW), lambda _, b, __, two: b.select(b.fcmp_ordered(">", *two), *two)
 
 
 @intrinsic
