@@ -51,10 +51,10 @@ def inverse_jacobian(w: Array) -> Array:
 
 def exponential(logs: Array) -> Array:
     """The ellipse that is the matrix exponential of harmonics (mean, c, s), as in `HARMONICS`."""
-    mean, c, s = np.moveaxis(logs, -1, 0)
-    radius = np.hypot(c, s) + 1e-12
-    even, odd = np.exp(mean) * np.cosh(radius), np.exp(mean) * np.sinh(radius) / radius
-    return np.stack([even - odd * c, even + odd * c, odd * s], axis=-1)
+    radius = np.hypot(logs[..., 1:2], logs[..., 2:]) + 1e-12
+    harmonics = logs * (np.sinh(radius) / radius)
+    harmonics[..., :1] = np.cosh(radius)
+    return np.exp(logs[..., :1]) * harmonics @ FROM_HARMONICS.T
 
 
 def exponential_jacobian(logs: Array) -> Array:

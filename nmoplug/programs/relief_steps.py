@@ -142,15 +142,19 @@ def with_slopes(results: Iterable[Array], grid: Grid, events: Axis | int) -> Ite
         yield from results
         return
     results = iter(results)
-    rows = (ellipses.decode(np.array(r)) for r in iter(lambda: list(islice(results, width)), []))
+    rows = map(np.array, iter(lambda: list(islice(results, width)), []))
     none = np.full((width, count, 2), np.nan)
     above, row = none, next(rows, None)
     while row is not None:
+        own, errors, t0, w = (
+            ellipses.field_of(row, f) for f in ("slopes", "slopes_err", "t0", "w")
+        )
         below = next(rows, None)
-        slopes = np.array([above, row.slopes, none if below is None else below.slopes])
-        bends = curvatures(slopes, row.slopes_err, grid)
-        yield from ellipses.encode(replace(row, relief_w=relief_of(bends, row.t0, row.w)))
-        above, row = row.slopes, below
+        beneath = none if below is None else ellipses.field_of(below, "slopes")
+        bends = curvatures(np.array([above, own, beneath]), errors, grid)
+        ellipses.put_field(row, "relief_w", relief_of(bends, t0, w))
+        yield from row
+        above, row = own, below
 
 
 class Suspects:

@@ -102,12 +102,14 @@ def _at_samples(fit: Fit, times: Array) -> dict[str, Any]:
     """Within a layer t0 W⁻¹ is linear in time, and so, nearly, are the errors."""
     bases = fit.earth.bases
     at_bases = ellipses_at(fit, bases)
-    fields = {name: between(bases, values, times) for name, values in at_bases.items()}
-    moments = bases[:, None] * algebra.inverse(at_bases["w"])
+    moments, of_layers = (
+        bases[:, None] * algebra.inverse(at_bases["w"]),
+        at_bases.pop("dix_covariance"),
+    )
     inside = times.clip(bases[0], bases[-1])
-    fields["w"] = inside[:, None] * algebra.inverse(between(bases, moments, inside))
-    fields["dix_covariance"] = at_bases["dix_covariance"][np.searchsorted(bases, inside)]
-    return fields
+    fields = between(bases, at_bases | {"w": moments}, inside)
+    fields["w"] = inside[:, None] * algebra.inverse(fields["w"])
+    return fields | {"dix_covariance": of_layers[np.searchsorted(bases, inside)]}
 
 
 def _judged(

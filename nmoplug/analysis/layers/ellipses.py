@@ -51,7 +51,7 @@ def ellipses_at(fit: Fit, times: Array) -> dict[str, Any]:
         "slopes": layers[:, SLOPES] * dips,
         "slopes_err": np.column_stack(slopes_err) * dips,
     }
-    return {name: between(earth.bases, values, times) for name, values in along.items()} | {
+    return between(earth.bases, along, times) | {
         "w": w,
         "covariance": outer(loadings),
         "shared": _shared(w, loadings),
@@ -59,14 +59,15 @@ def ellipses_at(fit: Fit, times: Array) -> dict[str, Any]:
     }
 
 
-def between(knots: Array, values: Array, times: Array) -> Array:
-    """`values`, which run along `knots` on their first axis, interpolated linearly at `times`."""
+def between(knots: Array, fields: dict[str, Array], times: Array) -> dict[str, Any]:
+    """Fields that run along `knots` on their first axis, interpolated linearly at `times`."""
     places = np.interp(times, knots, np.arange(len(knots)))
-    above = np.minimum(places.astype(int), max(len(knots) - 2, 0))
-    below, share = np.minimum(above + 1, len(knots) - 1), places - above
-    return values[above] + (values[below] - values[above]) * share.reshape(
-        -1, *[1] * (values.ndim - 1)
-    )
+    above, found = places.astype(int), {}
+    for name, values in fields.items():
+        rows = values.reshape(len(knots), -1)
+        steps = rows.take(above + 1, axis=0, mode="clip") - (first := rows.take(above, axis=0))
+        found[name] = (first + steps * (places - above)[:, None]).reshape(-1, *values.shape[1:])
+    return found
 
 
 def _errors(fit: Fit, layers: Array) -> Array:

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import fft, ndimage
 
-from nmoplug.analysis.prepare import balance, dominant_frequency
+from nmoplug.analysis.prepare import balance, dominant_frequency, median
 from nmoplug.core.arrays import Array
 from nmoplug.core.compiled import fast_kernel
 from nmoplug.core.gather import Gather
@@ -64,7 +64,7 @@ def _whitened(data: Array, interval: float, frequency: float | None) -> tuple[Ar
     size = fft.next_fast_len(data.shape[1] + 48, real=True)
     spectra = fft.rfft(data, size)
     spectra[:, 0] = 0
-    typical = np.median(np.abs(spectra[:: 1 + len(data) // _SAMPLED]), axis=0) ** 2
+    typical = median(np.abs(spectra[:: 1 + len(data) // _SAMPLED])) ** 2
     peak = dominant_frequency(typical) if frequency is None else frequency * size * interval
     new = fft.next_fast_len(max(round(PERIOD * peak), 32), real=True)
     ratio = np.arange(min(new // 2 + 1, len(typical))) * PERIOD / new

@@ -59,7 +59,7 @@ def _stack_powers(
     geometry: x², and the midpoint's x and y, (3, traces).
     trials: t0, 1 / V² and the two slopes, with times in samples, (trials, 4).
     """
-    out, starts = np.zeros(len(trials)), np.empty(len(data), np.int32)
+    out, starts = np.zeros(len(trials)), np.empty(len(data), np.int64)
     stride, first = data.shape[1], np.float32(origin + WIDTH / 2 - 1)
     last = np.float32(stride - WIDTH)
     for n in range(len(trials)):
@@ -67,10 +67,10 @@ def _stack_powers(
         for j in range(counts[n]):
             local = t0 + sx * geometry[1, j] + sy * geometry[2, j]
             time = np.sqrt(local * local + slowness2 * geometry[0, j])
-            starts[j] = np.int32(min(max(time - first, np.float32(0)), last))
+            starts[j] = j * stride + np.int32(min(max(time - first, np.float32(0)), last))
         stack, energy = zeros(), zeros()
-        for j in range(counts[n]):
-            window = load(data, j * stride + starts[j])
+        for j in range(np.uint64(counts[n])):
+            window = load(data, starts[j])
             stack += window
             energy += window * window
         out[n] = total(stack * stack) / (total(energy) + 0.01 * WIDTH * counts[n] + 1e-9)

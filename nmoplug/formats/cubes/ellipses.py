@@ -69,15 +69,35 @@ _BLOCK = 8_000  # ellipses in memory at once: so many stay in the processor's ca
 
 def encode(ellipses: Ellipses) -> Array:
     """The samples of a cube, shaped (midpoints..., components, events)."""
-    table = np.zeros((*ellipses.shape, len(COMPONENTS)), dtype=np.float32)
+    *midpoints, events = ellipses.shape
+    samples = np.zeros((*midpoints, len(COMPONENTS), events), dtype=np.float32)
     for field in PER_EVENT:
-        values = getattr(ellipses, field).reshape(*ellipses.shape, -1)
-        values = values[..., _UPPER] if field.endswith("covariance") else values
-        exists = np.isfinite(values).all(axis=-1, keepdims=True)
-        table[..., _COLUMNS[field]] = np.where(exists, values, 0)
-        if field in _ABSENT_BITS:
-            table[..., _COLUMNS["absent"]] += ~exists * (1 << _ABSENT_BITS.index(field))
-    return np.swapaxes(table, -1, -2)
+        put_field(samples, field, getattr(ellipses, field))
+    return samples
+
+
+def put_field(samples: Array, field: str, values: Array) -> None:
+    """Set one field of `Ellipses` in a cube's samples."""
+    rows = values.reshape(*samples.shape[:-2], samples.shape[-1], -1).swapaxes(-1, -2)
+    rows = np.ascontiguousarray(rows[..., _UPPER, :] if field.endswith("covariance") else rows)
+    exists = np.isfinite(rows).all(axis=-2, keepdims=True)
+    samples[..., _COLUMNS[field], :] = np.where(exists, rows, 0)
+    if field in _ABSENT_BITS:
+        bits, bit = samples[..., _COLUMNS["absent"], :], 1 << _ABSENT_BITS.index(field)
+        bits[...] = bits.astype(int) & ~bit | ~exists * bit
+
+
+def field_of(samples: Array, field: str) -> Array:
+    """One field of `Ellipses` from a cube's samples, which may lack the component `absent`."""
+    rows, bits = samples[..., _COLUMNS[field], :], samples[..., _COLUMNS["absent"], :]
+    missing = np.isinf(rows)
+    if bits.shape[-2] and field in _ABSENT_BITS:
+        missing |= bits.astype(int) & 1 << _ABSENT_BITS.index(field) > 0
+    elif field == "w":
+        missing |= ~rows.any(axis=-2, keepdims=True)
+    rows = np.where(missing, np.nan, rows)
+    values = (rows[..., _SYMMETRIC, :] if field.endswith("covariance") else rows).swapaxes(-1, -2)
+    return values.astype(float, order="C").reshape(values.shape[:-1] + PER_EVENT[field][0])
 
 
 def components(samples: Array, *names: str) -> list[Array]:
@@ -87,25 +107,11 @@ def components(samples: Array, *names: str) -> list[Array]:
 
 def decode(samples: Array, time: Axis | None = None, **more: Any) -> Ellipses:
     """The ellipses in a cube's samples, of which there may be only the first components."""
-    table = np.swapaxes(samples, -1, -2).astype(float)
-    shape = table.shape[:-1]
-    found = {f: table[..., c] for f, c in _COLUMNS.items() if c.stop <= table.shape[-1]}
-    bits = found.pop("absent", None)
-    if bits is None:
-        found["w"] = np.where(found["w"].any(axis=-1, keepdims=True), found["w"], np.nan)
-    elif not _are_codes(bits, 1 << len(_ABSENT_BITS)):
+    codes = {"absent": 1 << len(_ABSENT_BITS), "status": len(Status), "fit": len(Method)}
+    if not all(_are_codes(samples[..., _COLUMNS[f], :], count) for f, count in codes.items()):
         raise _altered()
-    for field, codes in (("status", Status), ("fit", Method)):
-        if not _are_codes(found.get(field, np.zeros(1)), len(codes)):
-            raise _altered()
-    arrays: dict[str, Any] = {}
-    for field, values in found.items():
-        if bits is not None and field in _ABSENT_BITS:
-            values = np.where(bits.astype(int) >> _ABSENT_BITS.index(field) & 1, np.nan, values)
-        values = values[..., _SYMMETRIC] if field.endswith("covariance") else values
-        arrays[field] = np.where(np.isinf(values), np.nan, values).reshape(
-            shape + PER_EVENT[field][0]
-        )
+    stored = (field for field in PER_EVENT if _COLUMNS[field].stop <= samples.shape[-2])
+    arrays: dict[str, Any] = {field: field_of(samples, field) for field in stored}
     if time is not None:
         arrays["t0"] = time.values
     return Ellipses(**arrays, time=time, **more)
