@@ -164,14 +164,16 @@ def _within_rings(
     for k in range(reflectors):
         for ring in range(rings):
             at, fold, lower, upper = (k * rings + ring) * width, 1e-20, zeros(), zeros()
-            for j in range(edges[ring], edges[ring + 1]):
-                fold += weights[j, k]
-                lower += load(terms, j * width) * (weights[j, k] / rates[j, k])
-                upper += load(terms, j * width + WIDTH) * (weights[j, k] / rates[j, k])
+            first, stop = np.uint32(edges[ring]), np.uint32(edges[ring + 1])
+            for j in range(first, stop):
+                if weights[j, k] > 0:
+                    fold += weights[j, k]
+                    lower += load(terms, j * width) * (weights[j, k] / rates[j, k])
+                    upper += load(terms, j * width + WIDTH) * (weights[j, k] / rates[j, k])
             store(means, at, lower / fold)
             store(means, at + WIDTH, upper / fold)
             mean = load(means, at + _FIRST)
-            for j in range(edges[ring], edges[ring + 1]):
+            for j in range(first, stop):
                 if information[j, k] > 0:
                     design = load(terms, j * width + _FIRST) / rates[j, k] - mean
                     store(row, 0, design)

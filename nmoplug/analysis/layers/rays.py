@@ -10,7 +10,17 @@ whose limit at small p is the generalized Dix equation. The time at the offset x
 
 import numpy as np
 
-from nmoplug.analysis.simd.vectors import WIDTH, filled, larger, load, root, store, total, zeros
+from nmoplug.analysis.simd.vectors import (
+    WIDTH,
+    filled,
+    larger,
+    load,
+    root,
+    smaller,
+    store,
+    total,
+    zeros,
+)
 from nmoplug.core.arrays import Array
 from nmoplug.core.compiled import fast_kernel
 
@@ -79,9 +89,7 @@ def reflections(
                 gain = (dx * miss_x + dy * miss_y) * 0.5
                 late += gain
                 growth = secant2 * (dx * px + dy * py) / (px * px + py * py) + 1
-                tangent = one / larger(
-                    one / (tangent * larger(growth, filled(0.2))), filled(_FLATTEST**0.5)
-                )
+                tangent = smaller(tangent * larger(growth, filled(0.2)), filled(_FLATTEST**-0.5))
                 length = root((px + dx) * (px + dx) + (py + dy) * (py + dy))
                 ux, uy = (px + dx) / length, (py + dy) / length
                 if total(gain >= (late + t0) * _TOLERANCE) == 0:

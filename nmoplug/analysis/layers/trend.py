@@ -8,7 +8,8 @@ from scipy import ndimage
 from nmoplug.analysis.layers.earth import SX, SY, VELOCITY, Earth
 from nmoplug.analysis.layers.prior import Prior
 from nmoplug.analysis.layers.traces import PERIOD, Traces
-from nmoplug.analysis.simd.vectors import WIDTH, load, total, zeros
+from nmoplug.analysis.simd.shuffle import store_ticks
+from nmoplug.analysis.simd.vectors import WIDTH, filled, larger, load, root, smaller, total, zeros
 from nmoplug.core.arrays import Array
 from nmoplug.core.compiled import fast_kernel
 
@@ -41,12 +42,14 @@ def _smoothed(data: Array, weight: Array) -> Array:
     """Traces of even power without their highest frequencies, which only the right curve stacks."""
     out = np.zeros_like(data)
     for j in range(len(data)):
-        row = data[j]
-        for k in range(1, weight.shape[1] - 1):
-            gain = np.sqrt(weight[j, k]) * np.float32(0.1)
-            for i in range(k * PERIOD, (k + 1) * PERIOD):
-                near = np.float32(4) * row[i] + np.float32(3) * (row[i - 1] + row[i + 1])
-                out[j, i] = gain * (near + row[i - 2] + row[i + 2])
+        row, smooth = data[j], out[j]
+        for i in range(np.uint32(len(row) - 4)):
+            near = np.float32(4) * row[i + 2] + np.float32(3) * (row[i + 1] + row[i + 3])
+            smooth[i + 2] = np.float32(0.1) * (near + row[i] + row[i + 4])
+        for k in range(np.uint32(weight.shape[1])):
+            gain = np.sqrt(weight[j, k])
+            for i in range(PERIOD):
+                smooth[k * PERIOD + i] *= gain
     return out
 
 
@@ -56,21 +59,21 @@ def _stack_powers(
 ) -> Array:
     """Power of the stack over that of a trace, in windows along hyperbolas: fold times semblance.
 
-    geometry: x², and the midpoint's x and y, (3, traces).
+    geometry: x², and the midpoint's x and y, (3, traces), padded to whole windows.
     trials: t0, 1 / V² and the two slopes, with times in samples, (trials, 4).
     """
-    out, starts = np.zeros(len(trials)), np.empty(len(data), np.int64)
-    stride, first = data.shape[1], np.float32(origin + WIDTH / 2 - 1)
-    last = np.float32(stride - WIDTH)
+    padded, stride = geometry.shape[1], data.shape[1]
+    out, starts = np.zeros(len(trials)), np.empty(padded, np.uint32)
+    first, last = origin + WIDTH / 2 - 1, filled(stride - WIDTH)
     for n in range(len(trials)):
         t0, slowness2, sx, sy = trials[n, 0], trials[n, 1], trials[n, 2], trials[n, 3]
-        for j in range(counts[n]):
-            local = t0 + sx * geometry[1, j] + sy * geometry[2, j]
-            time = np.sqrt(local * local + slowness2 * geometry[0, j])
-            starts[j] = j * stride + np.int32(min(max(time - first, np.float32(0)), last))
+        for j in range(0, counts[n], WIDTH):
+            local = load(geometry, padded + j) * sx + load(geometry, 2 * padded + j) * sy + t0
+            time = root(local * local + load(geometry, j) * slowness2)
+            store_ticks(starts, j, smaller(larger(time - first, zeros()), last))
         stack, energy = zeros(), zeros()
-        for j in range(np.uint64(counts[n])):
-            window = load(data, starts[j])
+        for j in range(np.uint32(counts[n])):
+            window = load(data, j * stride + starts[j])
             stack += window
             energy += window * window
         out[n] = total(stack * stack) / (total(energy) + 0.01 * WIDTH * counts[n] + 1e-9)
@@ -80,7 +83,9 @@ def _stack_powers(
 class _Scanner:
     def __init__(self, traces: Traces) -> None:
         self.traces, self.data = traces, _smoothed(traces.data, traces.weight)
-        self.geometry = np.array([traces.distances**2, *traces.midpoints.T], np.float32)
+        fold = len(traces.data)
+        self.geometry = np.zeros((3, fold + -fold % WIDTH), np.float32)
+        self.geometry[:, :fold] = traces.distances**2, *traces.midpoints.T
 
     def __call__(self, times: Array, velocities: Array, slopes: Array) -> tuple[Array, Array]:
         """Each hyperbola's score, and its fold times semblance. The arguments broadcast."""

@@ -138,6 +138,12 @@ def larger(_: Any, left: Any, right: Any) -> Any:
 
 
 @intrinsic
+def smaller(_: Any, left: Any, right: Any) -> Any:
+    """The smaller of each two samples; the right one if either is NaN."""
+    return WINDOW(WINDOW, WINDOW), lambda _, b, __, two: b.select(b.fcmp_ordered("<", *two), *two)
+
+
+@intrinsic
 def plus_product(_: Any, window: Any, left: Any, right: Any) -> Any:
     """`window + left * right` for two numbers, in one step."""
 
