@@ -58,9 +58,8 @@ def _hats(layers: int, size: int) -> Array:
 
 def fracture_eta(layers: Array) -> Array:
     """The four harmonics of η that go with each layer's ellipse, for ratios of one."""
-    c, s = layers[:, C], layers[:, S]
-    size = np.hypot(c, s) + 1e-30
-    return np.array([-c, -s, (c * c - s * s) / size, 2 * c * s / size]).T
+    ellipse = layers[:, C : C + 1] + 1j * layers[:, S : S + 1]
+    return np.hstack([-ellipse, ellipse**2 / (np.abs(ellipse) + 1e-30)]).view(float)
 
 
 class Earth:
@@ -89,14 +88,18 @@ class Earth:
             *[cells] * 2,
         ]
         ends = [0, *accumulate(self.functions[which].shape[1] for which in _ORDER)]
-        places = dict(zip(_ORDER, pairwise(ends), strict=True))
-        self.columns = [slice(*places[which]) for which in range(PROPERTIES)]
+        spans = dict(zip(_ORDER, pairwise(ends), strict=True))
+        self.columns = [slice(*spans[which]) for which in range(PROPERTIES)]
         self.unknowns = np.zeros(ends[-1])
+        self._functions = np.hstack([self.functions[which] for which in _ORDER])
+        self._kinds = np.eye(PROPERTIES)[np.repeat(_ORDER, np.diff(ends))]
+        # The unknown that is each layer's property, but for the slopes; past the last, if none is.
+        places = (self._functions * (np.arange(ends[-1]) - ends[-1])) @ self._kinds + ends[-1]
+        self.places = places.astype(np.uint32)
 
     def properties(self) -> Array:
         """Shaped (layers, PROPERTIES)."""
-        pairs = zip(self.functions, self.columns, strict=True)
-        layers = np.array([functions.dot(self.unknowns[columns]) for functions, columns in pairs]).T
+        layers = (self._functions * self.unknowns) @ self._kinds
         layers[:, ETA_C:SX] += fracture_eta(layers) * layers[:, [RATIO, RATIO, RATIO_4, RATIO_4]]
         return layers
 

@@ -11,6 +11,7 @@ from nmoplug.analysis.layers.equations import Equations
 from nmoplug.analysis.layers.flatten import Flat, Flattener
 from nmoplug.analysis.layers.fractures import weigh_ratio
 from nmoplug.analysis.layers.interference import Interference
+from nmoplug.analysis.layers.jacobian import normal
 from nmoplug.analysis.layers.moveout import Moveout
 from nmoplug.analysis.layers.prior import Prior
 from nmoplug.analysis.layers.statics import TraceStatics
@@ -87,7 +88,7 @@ def fit_layers(traces: Traces, earth: Earth, prior: Prior, stretch: float, avo: 
         information, right, within, between = equations(flat, delays)
 
         interference = Interference(earth, moveout, information, delays.weakness)
-        from_data = moveout.normal(interference.discounted(information))
+        from_data = normal(moveout.jacobian, interference.discounted(information))
         gradient = moveout.adjoint(interference.discounted(right[..., None]))[:, 0]
         coupling = statics.couple(within, moveout, interference) if statics.variance else None
         if coupling:

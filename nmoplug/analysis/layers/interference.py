@@ -20,12 +20,10 @@ class Interference:
     def __init__(self, earth: Earth, moveout: Moveout, information: Array, weakness: Array) -> None:
         """`weakness` is the amplitude of each reflector's neighbours over its own."""
         above = np.exp(-np.maximum(earth.bases[:, None] - earth.middles, 0) / DEPTH)
-        self.pattern = np.zeros(information.shape[:2])  # of the moveout's coefficients
-        for block, which in zip(moveout.jacobian[1:], (C, S) * earth.azimuths, strict=False):
-            recent = above * earth.unknowns[earth.columns[which]]
-            by_layer = block.values[..., : len(above)]
-            self.pattern[:, block.rows] = np.vecdot(by_layer, recent).T
-        self.pattern *= SHARE * weakness[:, None]
+        recent = np.zeros((len(above), len(earth.unknowns)))
+        for columns in (earth.columns[C], earth.columns[S]) * earth.azimuths:
+            recent[:, columns] = above * earth.unknowns[columns]
+        self.pattern = moveout.forward(recent) * (SHARE * weakness[:, None])  # of the coefficients
         seen = information @ self.pattern[..., None]
         self._explained = seen / (1 + self.pattern[:, None] @ seen)
 

@@ -11,7 +11,7 @@ import numpy as np
 
 from nmoplug.analysis.layers.equations import Between, Equations, Within
 from nmoplug.analysis.layers.interference import Interference
-from nmoplug.analysis.layers.moveout import Moveout
+from nmoplug.analysis.layers.moveout import AZIMUTHAL, Moveout
 from nmoplug.analysis.prepare import median
 from nmoplug.analysis.static_variance import station_statics
 from nmoplug.core.arrays import Array
@@ -46,7 +46,7 @@ class TraceStatics:
         scaled = (within.information / within.cosines).T
         terms, ring_of = self.equations.terms, self.equations.frame.ring_of
         design = terms.T / within.rates.T[:, None] - np.swapaxes(within.means, 1, 2)[..., ring_of]
-        design[:, : moveout.jacobian[0].rows.stop] = 0
+        design[:, : AZIMUTHAL.start] = 0
         information = np.sum(scaled / within.cosines.T, axis=0)
         return Coupling(
             moveout.adjoint(interference.discounted(design * scaled[:, None])),
