@@ -6,8 +6,9 @@ import numpy as np
 
 from nmoplug.analysis.layers.delays import Delays, pairs
 from nmoplug.analysis.layers.flatten import Flat, Flattener
-from nmoplug.analysis.layers.moveout import AZIMUTHAL, ELLIPTIC, TERMS, series_terms
-from nmoplug.analysis.simd.vectors import WIDTH, load, store, zeros
+from nmoplug.analysis.layers.moveout import AZIMUTHAL, TERMS, series_terms
+from nmoplug.analysis.layers.within import Within, noise_of
+from nmoplug.analysis.simd.vectors import WIDTH
 from nmoplug.core.arrays import Array
 from nmoplug.core.compiled import fast_kernel
 from nmoplug.core.elimination import invert
@@ -18,21 +19,7 @@ from nmoplug.core.elimination import invert
 TUNING, LEAST_TUNING = 0.15, 0.05
 _TUNING_MEMORY = 0.3  # of ln stretch: the slope's correlation length
 _TUNING_JITTER = 0.03  # the variance of a walk, over that of the slope: crossing events
-_WINDOW = 3  # reflectors: the noise of one window is correlated with its neighbours' within these
-
-_FIRST, _COUNT = AZIMUTHAL.start, AZIMUTHAL.stop - AZIMUTHAL.start  # they fit in one window
-_ROUNDED = 1 + 1e-6 * np.eye(_COUNT)  # keeps a normal matrix of 32 bits positive
-
-
-@dataclass(frozen=True)
-class Within:
-    """The delays within the rings. Arrays are shaped (traces, reflectors), or as noted."""
-
-    information: Array  # one over the variance of each delay
-    delays: Array
-    rates: Array  # dt²/dt0
-    cosines: Array  # dt/dt0
-    means: Array  # (reflectors, rings, TERMS): the mean delay of a ring for a unit of each term
+_NEGLIGIBLE = 1e-6  # of the largest weight or sharpness: a ring with less says nothing
 
 
 @dataclass(frozen=True)
@@ -54,9 +41,6 @@ class Equations:
         self.frame, self.terms = frame, series_terms(traces.offsets, traces.midpoints)
         self._terms = np.zeros((len(self.terms), 2 * WIDTH), np.float32)
         self._terms[:, :TERMS] = self.terms
-        reflectors = np.arange(len(frame.bases))
-        self._window = (np.abs(reflectors[:, None] - reflectors) < _WINDOW / 2).astype(np.float32)
-        self._steps = np.diff(np.eye(len(frame.rings)), axis=0)
         self.tuning = TUNING
         self.misfit = 1.0  # the variance of the azimuthal delays, over that of their noise
         squares = frame.members @ traces.distances**2 / np.diff(frame.edges)
@@ -64,122 +48,77 @@ class Equations:
         steps, middles = np.diff(stretch, axis=0).T, pairs(stretch).T
         memory = np.exp(-np.abs(middles[:, :, None] - middles[:, None]) / _TUNING_MEMORY)
         jitter = _TUNING_JITTER * np.eye(steps.shape[1])
-        self._tuning = traces.period**2 * steps[:, None] * (steps[:, :, None] * memory + jitter)
+        shapes = traces.period**2 * steps[:, None] * (steps[:, :, None] * memory + jitter)
+        self._tuning = np.ascontiguousarray(shapes)
 
     def __call__(self, flat: Flat, delays: Delays) -> tuple[Array, Array, Within, Between]:
         """The normal matrices (reflectors, TERMS, TERMS), their right sides, and their parts."""
-        frame = self.frame
-        information = flat.weights * delays.sharpness.take(frame.ring_of, axis=0)
-        noise = self._noise(information, flat, delays)
-        information /= (noise * self.misfit).astype(np.float32)
-        means, own = _within_rings(
-            self._terms, frame.edges, flat.weights, flat.rates, information, delays.within
-        )
-        means = means[..., :TERMS].astype(float)
-        between = self._between(delays, means, noise)
-
+        noise = noise_of(self.frame, flat, delays)
+        within = Within.of(self.frame, self._terms, flat, delays, noise * self.misfit)
+        between = self._between(delays, within.means, noise)
         weighted = between.precision @ between.design
-        normal = np.swapaxes(between.design, 1, 2) @ weighted
+        normal = between.design.swapaxes(1, 2) @ weighted
         right = (between.delays[:, None] @ weighted)[:, 0]
-        normal[:, AZIMUTHAL, AZIMUTHAL] += own[:, :-1, :_COUNT] * _ROUNDED
-        right[:, AZIMUTHAL] += own[:, -1, :_COUNT]
-        within = Within(information, delays.within, flat.rates, flat.cosines, means)
+        normal[:, AZIMUTHAL, AZIMUTHAL] += within.normal
+        right[:, AZIMUTHAL] += within.right
         return normal, right, within, between
 
-    def _noise(self, information: Array, flat: Flat, delays: Delays) -> Array:
-        """The variance of a delay of unit information at each reflector, from their scatter."""
-        frame, window = self.frame, self._window
-        scores = (information * delays.within) @ window
-        freedom = delays.sharpness * (
-            delays.weights - frame.members @ flat.weights**2 / delays.weights
-        )
-        expected = (
-            freedom.sum(axis=0).clip(0) @ window * (1 - 1 / (3 * _WINDOW))
-        )  # the windows taper
-        share = 1 / (expected + 1e-3 * expected.mean() + 1e-30)
-        seen = np.einsum("jk,jk->k", scores, scores)
-        return ((seen * share) @ frame.nearby + 1e-9) / ((expected * share) @ frame.nearby + 1e-9)
-
     def _between(self, delays: Delays, means: Array, noise: Array) -> Between:
-        sharpness, weights = pairs(delays.sharpness).astype(float), delays.weights.T.astype(float)
-        live = np.minimum(weights[:, 1:], weights[:, :-1]) > 1e-6 * weights.max()
-        live &= 1e-6 * sharpness.max() < sharpness.T
-        size = live / np.sqrt(sharpness.T + 1e-30)
-        steps = self._steps
-        variances = noise[:, None] / np.maximum(weights, 1e-6 * weights.max())
-        covariance = (steps * variances[:, None]) @ steps.T * (size[:, :, None] * size[:, None])
-        # A weak reflection is tuned most by its neighbours.
-        weakness = size * np.sqrt(sharpness @ self.frame.nearby).T
-        tuning = self._tuning * weakness[:, :, None] * weakness[:, None]
-        covariance += self.tuning**2 * tuning
-        np.einsum("kii->ki", covariance)[...] += ~live
+        sharpness = pairs(delays.sharpness)
+        live, covariance, tuning = _covariances(
+            delays.weights,
+            sharpness,
+            sharpness @ self.frame.nearby,
+            noise,
+            self._tuning,
+            self.tuning,
+        )
         design = (means[:, 1:] - means[:, :-1]) * live[..., None]
         return Between(delays.between.T * live, design, invert(covariance), tuning)
-
-    def left_within(self, within: Within, change: Array) -> Array:
-        """The delays that will remain once the moveout's coefficients have made that `change`."""
-        part = change[:, AZIMUTHAL]
-        means = np.vecdot(within.means[..., AZIMUTHAL], part[:, None]).T.astype(
-            np.float32, order="C"
-        )
-        moved = self._terms[:, AZIMUTHAL] @ part.T.astype(np.float32) / within.rates
-        return within.delays - moved + means.take(self.frame.ring_of, axis=0)
 
     def learn(self, within: Within, left: Array, between: Between, change: Array) -> None:
         """Revise `tuning` and `misfit` from the delays that remain, `left` those within rings."""
         remains = between.delays[..., None] - between.design @ change[..., None]
         scores = between.precision @ remains
-        seen, expected = (
-            np.sum(scores * (between.tuning @ scores)),
-            np.vdot(between.precision, between.tuning),
-        )
+        seen = np.vdot(scores, between.tuning @ scores)
         # The layers have absorbed three tenths or so of the tuning.
-        self.tuning = max(self.tuning * np.sqrt((seen + 1) / (0.7 * expected + 1)), LEAST_TUNING)
-
-        terms, scaled = self._terms[:, ELLIPTIC], within.information / within.rates
-        scores = (scaled * left).T @ terms
-        expected = (scaled / within.rates).T @ terms**2
-        totals = (self.frame.members @ within.information).T[..., None]
-        expected -= np.sum(totals * within.means[..., ELLIPTIC] ** 2, axis=1)
-        counts = (
-            expected * self.frame.bases[:, None] ** 4 > 1
-        )  # reflectors that tell an ellipse at all
+        expected = 0.7 * np.vdot(between.precision, between.tuning)
+        self.tuning = max(self.tuning * np.sqrt((seen + 1) / (expected + 1)), LEAST_TUNING)
         # Noise alone gives under 2/3, the mean square of a reflector's window.
-        ratio = np.sum(scores[counts] ** 2 / expected[counts]) / max(counts.sum(), 1)
-        self.misfit = max(self.misfit * ratio * 1.2, 1.0)
+        self.misfit = max(self.misfit * within.elliptic_misfit(left) * 1.2, 1.0)
 
 
 @fast_kernel
-def _within_rings(
-    terms: Array, edges: Array, weights: Array, rates: Array, information: Array, delays: Array
-) -> tuple[Array, Array]:
-    """`Within.means`, and each reflector's normal matrix of the azimuthal terms over its right side.
+def _covariances(
+    weights: Array, sharpness: Array, around: Array, noise: Array, shapes: Array, size: float
+) -> tuple[Array, Array, Array]:
+    """Which delays between rings count, their covariance, and `Between.tuning`.
 
-    Within a ring, only the departures of the terms from the ring's mean count.
+    `around` is the `sharpness` of a reflector's neighbours: a weak one is tuned most by them.
     """
-    reflectors, rings, width = weights.shape[1], len(edges) - 1, terms.shape[1]
-    means = np.empty((reflectors, rings, width), np.float32)
-    normal = np.zeros((reflectors, _COUNT + 1, WIDTH), np.float32)
-    row = np.empty(WIDTH, np.float32)
-    for k in range(reflectors):
-        for ring in range(rings):
-            at, fold, lower, upper = (k * rings + ring) * width, 1e-20, zeros(), zeros()
-            first, stop = np.uint32(edges[ring]), np.uint32(edges[ring + 1])
-            for j in range(first, stop):
-                if weights[j, k] > 0:
-                    fold += weights[j, k]
-                    lower += load(terms, j * width) * (weights[j, k] / rates[j, k])
-                    upper += load(terms, j * width + WIDTH) * (weights[j, k] / rates[j, k])
-            store(means, at, lower / fold)
-            store(means, at + WIDTH, upper / fold)
-            mean = load(means, at + _FIRST)
-            for j in range(first, stop):
-                if information[j, k] > 0:
-                    design = load(terms, j * width + _FIRST) / rates[j, k] - mean
-                    store(row, 0, design)
-                    row[_COUNT] = delays[j, k]
-                    weighted = design * information[j, k]
-                    for a in range(_COUNT + 1):
-                        place = (k * (_COUNT + 1) + a) * WIDTH
-                        store(normal, place, load(normal, place) + weighted * row[a])
-    return means, normal
+    pairs, count = sharpness.shape
+    lightest, dullest = _NEGLIGIBLE * weights.max(), _NEGLIGIBLE * sharpness.max()
+    live, covariance, tuning = (
+        np.zeros((count, pairs)),
+        np.empty(shapes.shape),
+        np.empty(shapes.shape),
+    )
+    scale, weakness = np.empty(pairs), np.empty(pairs)
+    for k in range(count):
+        for a in range(pairs):
+            live[k, a] = (
+                min(weights[a, k], weights[a + 1, k]) > lightest and sharpness[a, k] > dullest
+            )
+            scale[a] = live[k, a] / np.sqrt(sharpness[a, k] + 1e-30)
+            weakness[a] = scale[a] * np.sqrt(around[a, k])
+        for a in range(pairs):
+            for b in range(pairs):
+                tuning[k, a, b] = shapes[k, a, b] * weakness[a] * weakness[b]
+                covariance[k, a, b] = size * size * tuning[k, a, b]
+            covariance[k, a, a] += 1 - live[k, a]
+        for ring in range(pairs + 1):  # its noise ends one delay, and begins the next
+            variance = noise[k] / max(weights[ring, k], lightest)
+            for a in range(max(ring - 1, 0), min(ring + 1, pairs)):
+                for b in range(max(ring - 1, 0), min(ring + 1, pairs)):
+                    covariance[k, a, b] += (1 if a == b else -1) * variance * scale[a] * scale[b]
+    return live, covariance, tuning

@@ -101,7 +101,7 @@ def fit_layers(traces: Traces, earth: Earth, prior: Prior, stretch: float, avo: 
             factor, size = linear.solve(earth, prior)
 
         change = moveout.forward(earth.unknowns - linear.start)
-        left = equations.left_within(within, change)
+        left = within.left(change)
         statics.learn(within, left)
         if narrow:
             turned = earth.azimuths and _turned(earth, linear.start) > _SKIPPING

@@ -9,9 +9,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from nmoplug.analysis.layers.equations import Between, Equations, Within
+from nmoplug.analysis.layers.equations import Between, Equations
 from nmoplug.analysis.layers.interference import Interference
 from nmoplug.analysis.layers.moveout import AZIMUTHAL, Moveout
+from nmoplug.analysis.layers.within import Within
 from nmoplug.analysis.prepare import median
 from nmoplug.analysis.static_variance import station_statics
 from nmoplug.core.arrays import Array
@@ -63,7 +64,7 @@ class TraceStatics:
         weights = (information / (1 + self.variance * information)) ** 2
         weights = np.minimum(weights, 4 * median(weights[weights >= _UNUSED * weights.max()]))
         variance = weights @ (measured**2 - 1 / information) / weights.sum()
-        error = np.sqrt(2 * np.sum((weights / information) ** 2)) / weights.sum()
+        error = np.sqrt(2 * ((weights / information) ** 2).sum()) / weights.sum()
         self.variance = float(variance) if variance > _EVIDENT * error else 0.0
         self.values = measured * (1 - 1 / (1 + self.variance * information))
 
