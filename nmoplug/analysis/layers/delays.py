@@ -3,24 +3,16 @@
 The traces of one ring of offsets share their stretch, their tuning and their amplitude. Their
 delays behind each other therefore measure azimuth and dip, free of any error that all azimuths
 share. The delays between neighbouring rings measure the mean velocity and η.
-
-Both are measured against pilots: stacks of the nearby rings, filtered to the band in which they
-stand above their noise. The stack of the even traces less that of the odd ones is a sample of it.
 """
 
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import fft
 
-from nmoplug.analysis.layers.flatten import SAMPLES, Flat, Flattener, averages
+from nmoplug.analysis.layers.flatten import TINY, Flat, Flattener
+from nmoplug.analysis.layers.pilots import pilots_of
 from nmoplug.core.arrays import Array
 from nmoplug.core.compiled import fast_kernel
-
-# The standard deviation of the rings in a pilot. Over so many, multiples and noise stack out. A
-# reflection that changes its sign with offset needs fewer.
-PILOT_RINGS = {False: 3.0, True: 1.0}
-_TINY = np.float32(1e-20)  # keeps a sum of no weights from dividing zero by zero
 
 
 @dataclass(frozen=True)
@@ -39,70 +31,28 @@ class Delays:
 
 def measure(flat: Flat, frame: Flattener, smooth: bool, avo: bool) -> Delays:
     """If `smooth`, frequencies above the dominant one are left out, lest they skip a cycle."""
-    sums, folds = flat.sums.sum(axis=1)
-    stacks = sums / (folds + _TINY)
-    pilots, slopes, power, noise = _pilots(flat.sums, frame, smooth, avo)
-    # A pilot that hardly stands above its noise says less than its power would have it.
-    noise = noise @ frame.nearby
-    trust = np.maximum(1 - 1.3 * noise / (power @ frame.nearby + _TINY), 0)
-    signal = np.maximum(power - noise, 0.3 * trust * noise) + _TINY
-    # How strong the pilot's reflections are in the ring itself.
-    bends, wide = slopes[:, :-2] - slopes[:, 2:], frame.windows[1:-1] @ frame.nearby
-    own, pooled = ((a[:, 1:-1] * bends) @ wide for a in (stacks, pilots * (folds > 0)))
-    strength = own / (pooled + _TINY)
-    gain = strength.clip(0.3, 3) * signal
-    sharpness = trust * gain * strength.clip(0.01, 3)
-
-    products, likeness, energy = np.zeros((3, *flat.weights.shape), np.float32)
-    _correlate(
-        flat.data, pilots, slopes, flat.weights, frame.ring_of, frame.firsts, frame.fractions,
-        frame.tapers, products, likeness, energy,
-    )  # fmt: skip
-    weights = frame.members @ flat.weights + _TINY
-    products -= (frame.members @ (flat.weights * products) / weights)[frame.ring_of]
-    change = (stacks[1:] - stacks[:-1]) * (np.minimum(folds[1:], folds[:-1]) > 0)
-    late = (change * pairs(slopes)) @ frame.windows
-    late += (change * pairs(pilots)) @ frame.window_slopes / 2
-    information = (sharpness * weights).sum(axis=0) + _TINY
-    return Delays(
-        products * (-1 / gain)[frame.ring_of],
-        -late / pairs(gain),
-        weights,
-        sharpness,
-        likeness,
-        energy,
-        sums.sum(axis=0) / (folds.sum(axis=0) + _TINY),
-        np.sqrt(information @ frame.nearby / information),
+    stacks, folds, pilots, slopes, gain, sharpness = pilots_of(flat, frame, smooth, avo)
+    windows = frame.firsts, frame.fractions, frame.tapers
+    products, likeness, energy = _correlate(
+        flat.data, pilots, slopes, flat.weights, frame.ring_of, *windows
     )
+    weights = frame.members @ flat.weights + TINY
+    means = frame.members @ (flat.weights * products) / weights
+    within = (means.take(frame.ring_of, axis=0) - products) / gain.take(frame.ring_of, axis=0)
+
+    change = (stacks[1:] - stacks[:-1]) * (np.minimum(folds[1:], folds[:-1]) > 0)
+    gains, each = pairs(gain), np.arange(len(change))
+    between = -_correlate(change, pairs(pilots), pairs(slopes), gains, each, *windows)[0] / gains
+
+    stack = np.vecdot(stacks, folds, axis=0) / (folds.sum(axis=0) + TINY)
+    information = np.vecdot(sharpness, weights, axis=0) + TINY
+    weakness = np.sqrt(information @ frame.nearby / information)
+    return Delays(within, between, weights, sharpness, likeness, energy, stack, weakness)
 
 
 def pairs(rings: Array) -> Array:
     """The mean of each ring and the next."""
     return (rings[1:] + rings[:-1]) / 2
-
-
-def _pilots(
-    sums: Array, frame: Flattener, smooth: bool, avo: bool
-) -> tuple[Array, Array, Array, Array]:
-    """Each ring's pilot and its slope; at each reflector, the slope's energy and its noise's."""
-    rings = len(frame.rings)
-    (even, odd), (even_fold, odd_fold) = averages(rings, PILOT_RINGS[avo]).T @ sums
-    fold = even_fold + odd_fold + _TINY
-    pilots = (even + odd) / fold
-    both = np.array([pilots, (even - odd - pilots * (even_fold - odd_fold)) / fold])
-    spectra = fft.rfft(np.concatenate([both, both[:, ::2] * np.sqrt(fold[::2])], axis=1))
-    spectra, balanced = spectra[:, :rings], spectra[:, rings:]
-    dominant = frame.size / SAMPLES  # in bins
-    power, noise = (np.abs(balanced) ** 2).sum(axis=1) @ averages(spectra.shape[-1], dominant / 6)
-    bins = np.arange(len(power), dtype=np.float32)
-    wiener = np.maximum(1 - noise / (power + _TINY), 0)
-    if smooth:
-        wiener *= np.exp(-np.minimum((bins / dominant) ** 4, 20))
-    derivative = bins * np.complex64(2j * np.pi / (frame.size * frame.step))
-    filters = np.array([wiener, wiener * derivative, *[np.sqrt(wiener) * derivative] * 2])
-    filtered = fft.irfft(spectra[[0, 0, 0, 1]] * filters[:, None], frame.size)
-    energy, noise = filtered[2:] ** 2 @ frame.windows
-    return filtered[0], filtered[1], energy, noise
 
 
 @fast_kernel
@@ -115,15 +65,14 @@ def _correlate(
     firsts: Array,
     fractions: Array,
     tapers: Array,
-    products: Array,
-    likeness: Array,
-    energy: Array,
-) -> None:
-    """Fill the last three with sums over each reflector's window.
+) -> Array:
+    """For each trace d and its pilot p, (d p' - d' p) / 2, d p and d² in each reflector's window.
 
-    For a trace d and its pilot p, `products` is of (d p' - d' p) / 2. That is antisymmetric, so
-    neither the trace's amplitude nor its own noise in the pilot looks like a delay.
+    The first is antisymmetric, so neither the trace's amplitude nor its own noise in the pilot
+    looks like a delay.
     """
+    sums = np.zeros((3, *weights.shape), np.float32)
+    products, likeness, energy = sums[0], sums[1], sums[2]
     for j in range(len(flat)):
         row, pilot, slope = flat[j], pilots[ring_of[j]], slopes[ring_of[j]]
         for k in range(len(firsts) - 1):
@@ -144,3 +93,4 @@ def _correlate(
             likeness[j, k + 1] = like_below
             energy[j, k] += square - square_below
             energy[j, k + 1] = square_below
+    return sums

@@ -13,6 +13,7 @@ from nmoplug.analysis.simd.vectors import WIDTH, load, store, total
 from nmoplug.core.arrays import Array
 from nmoplug.core.compiled import fast_kernel
 
+TINY = np.float32(1e-20)  # keeps a sum of no weights from dividing zero by zero
 RINGS = 14
 SAMPLES = 5  # of the flattened traces, to a period
 MOST_STRETCH = 3.0  # a wavelet that is stretched more says little, and events may cross there
@@ -64,10 +65,9 @@ class Flattener:
             np.minimum(places, len(bases) - 1.001),
             np.ones_like(places),
         )
-        # Each reflector's window of the samples, (samples, reflectors), and its slope in time.
+        # Each reflector's window of the samples, (samples, reflectors).
         self.windows = np.zeros((self.size, len(bases)), np.float32)
         self.windows[: len(places)] = np.maximum(1 - np.abs(places[:, None] - reflectors), 0)
-        self.window_slopes = np.gradient(self.windows, np.float32(self.step), axis=0)
         self.tapers = (0.5 / np.diff(bases)).astype(np.float32)
         self.nearby = averages(len(bases), NEARBY)
 
