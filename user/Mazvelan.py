@@ -25,6 +25,7 @@ believe an azimuth.
 # par.bool("slopes", y)  # also solve for the dip across the superbin
 # par.float("freq")  # dominant frequency [Hz]; by default measured (above 0)
 # par.float("str")  # mute where t0 / t is less than this; by default 0.6 for layers, and for events 0.65, or 0.5 with eta=y (at least 0)
+# par.bool("neighbours", y)  # start the layered fit from the superbin before, where the traces bear that out
 # par.string("checkpoint")  # folder of finished results, from which the same command goes on after a kill
 # par.string("scheduler")  # run on Dask: local, or a scheduler's address
 # par.string("offset")  # offset vectors of binned gathers (2, trace, midpoints)

@@ -8,6 +8,7 @@ import numpy as np
 from nmoplug.analysis.events.analysis import analyse_events
 from nmoplug.analysis.flatness import without_flattened
 from nmoplug.analysis.layers.analysis import analyse_layers
+from nmoplug.analysis.layers.lead import Relay
 from nmoplug.analysis.multiples.suppress import suppress_multiples
 from nmoplug.analysis.prepare import are_live
 from nmoplug.analysis.settings import Settings
@@ -26,11 +27,15 @@ _BETTER = 2.5  # times the layers' semblance: an event with as much is not their
 
 
 def analyse(
-    gather: Gather, times: Array | None, settings: Settings, guide: Ellipses | None = None
+    gather: Gather,
+    times: Array | None,
+    settings: Settings,
+    guide: Ellipses | None = None,
+    relay: Relay | None = None,
 ) -> Ellipses:
     """`estimate` on arguments that are checked. A time that is NaN gives no data.
 
-    `guide` is sampled like the gather.
+    `guide` is sampled like the gather. A `relay` lets the superbin before start the layered fit.
     """
     live = live_traces(gather)
     if live is None or (times is not None and np.isnan(times).all()):
@@ -40,7 +45,7 @@ def analyse(
         live, velocities, removed = suppress_multiples(live, times, settings, velocities)
     found = None
     if settings.fit != "events":
-        found = analyse_layers(live, times, settings, velocities, removed)
+        found = analyse_layers(live, times, settings, velocities, removed, relay or Relay())
     if settings.fit != "layers" and found is None:
         found = analyse_events(live, times, settings, velocities)
     elif settings.fit == "auto" and found is not None and times is not None:

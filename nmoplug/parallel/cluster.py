@@ -17,7 +17,7 @@ from nmoplug.core.threads import thread_count
 from nmoplug.formats import files
 from nmoplug.formats.prestack.gathers import Gathers
 from nmoplug.parallel import parcels
-from nmoplug.parallel.work import Job, Result, perform
+from nmoplug.parallel.work import Job, Result, chain_length, chains, perform
 
 CONNECT_SECONDS = 10
 REPLY_SECONDS = 60  # a scheduler that is silent for this long has hung, or is cut off
@@ -142,20 +142,25 @@ def _reply(client: Any, future: Any) -> bytes:
 def on_cluster(
     job: Job, gathers: Gathers, done: frozenset[int], address: str, checked: bool
 ) -> Generator[Result, None, None]:
-    """The results of all gathers but those `done`, as they come.
+    """The results of all chains but those `done`, as they come.
 
     Dask gives a dead worker's tiles to the others.
     """
     shipment = parcels.Shipment(job, gathers.loader, checked)
+    width, length = gathers.grid.pair[0].n, chain_length(job)
     if address == "local":  # compile once, here, where the user can be told, and not in each worker
-        first = next(k for k in range(len(gathers)) if k not in done)
-        yield perform(job, first, *gathers.load(first), checked)
-        done |= {first}
+        first = next(chains(range(len(gathers)), width, length, done))
+        yield from perform(job, ((k, *gathers.load(k)) for k in first), checked)
+        done |= set(first)
     with _connect(address) as client:
         threads = _first_workers(client, address)
         side = max(1, min(_LARGEST_TILE, math.isqrt(len(gathers) // (4 * threads))))
-        tiles = ([k for k in tile.tolist() if k not in done] for tile in gathers.tiles(side, side))
-        waiting = (shipment.parcel({k: gathers.request(k) for k in t}) for t in tiles if t)
+        tiles = (
+            list(chains(t.tolist(), width, length, done)) for t in gathers.tiles(side, side, length)
+        )
+        waiting = (
+            shipment.parcel([{k: gathers.request(k) for k in c} for c in t]) for t in tiles if t
+        )
         running: set[Any] = set()
         while True:
             for parcel in islice(waiting, max(0, _TILES_AHEAD * threads - len(running))):

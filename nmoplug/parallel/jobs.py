@@ -1,6 +1,6 @@
 """One job on every gather, with the results in the gathers' order.
 
-A job sees one gather and nothing else, so its results do not depend on who runs it or when.
+A job sees one gather, or one fixed chain of them, so its results do not depend on who runs it.
 """
 
 from collections.abc import Iterator, Mapping
@@ -81,8 +81,7 @@ def map_gathers(
             shelf = _resume(stack, gathers, checkpoint, identity or {})
         done = frozenset(shelf.places)
         if scheduler is None:
-            order = (index for index in gathers.reading_order() if index not in done)
-            fresh = on_cores(job, gathers, order, whole, shelf.lasting, forked)
+            fresh = on_cores(job, gathers, done, whole, shelf.lasting, forked)
         else:
             from nmoplug.parallel.cluster import on_cluster
 
@@ -93,7 +92,7 @@ def map_gathers(
         for index in range(len(gathers)):
             result = shelf.take(index) if index in shelf.places else None
             while result is None:
-                new = next(fresh)
+                new = next(each for each in fresh if each.index not in done)
                 advance()
                 if shelf.lasting or new.index != index:
                     shelf.add(new)

@@ -2,7 +2,7 @@
 
 Threads suit jobs that spend their time in one compiled kernel. A fit makes thousands of short NumPy
 calls, which hold the interpreter's lock, so it gets processes. They are forked, and inherit the
-survey's index and the kernels that the first gather loaded.
+survey's index and the kernels that the first gathers loaded.
 """
 
 import logging
@@ -11,22 +11,20 @@ import os
 import signal
 import sys
 from collections import deque
-from collections.abc import Callable, Generator, Iterable
+from collections.abc import Callable, Generator, Iterator
 from concurrent.futures import BrokenExecutor, Executor, Future, ThreadPoolExecutor
 from logging.handlers import BufferingHandler
 from threading import Thread
 
-from nmoplug.core.arrays import Array
 from nmoplug.core.exceptions import InputError, log
-from nmoplug.core.gather import Gather
 from nmoplug.core.threads import thread_count
 from nmoplug.formats.prestack.gathers import Gathers
-from nmoplug.parallel.work import Job, Result, perform
+from nmoplug.parallel.work import Job, Loaded, Result, chain_length, chains, perform
 
-Work = Callable[[int, tuple[Gather, Array] | None], Result]
-Noted = tuple[Result, list[logging.LogRecord]]
+Work = Callable[[list[int], list[Loaded] | None], list[Result]]
+Noted = tuple[list[Result], list[logging.LogRecord]]
 FORKS = sys.platform == "linux"  # elsewhere the system's libraries do not survive a fork
-_AHEAD = 3  # gathers that wait for each worker
+_AHEAD = 3  # gathers that wait for each worker; of longer chains, two
 
 # In a forked process: what it does, and the messages that it holds for its parent.
 _work: Work
@@ -47,50 +45,56 @@ def _begin(work: Work) -> None:
     Thread(target=end_with_parent, daemon=True).start()
 
 
-def _in_fork(index: int, loaded: tuple[Gather, Array] | None) -> Noted:
+def _in_fork(chain: list[int], loaded: list[Loaded] | None) -> Noted:
     _notes.buffer = []
-    return _work(index, loaded), _notes.buffer
+    return _work(chain, loaded), _notes.buffer
 
 
-def _received(future: Future[Noted]) -> Result:
-    result, notes = future.result()
+def _received(future: Future[Noted]) -> list[Result]:
+    results, notes = future.result()
     for note in notes:
         log.handle(note)
-    return result
+    return results
 
 
 def on_cores(
-    job: Job, gathers: Gathers, order: Iterable[int], whole: bool, checked: bool, forked: bool
+    job: Job, gathers: Gathers, done: frozenset[int], whole: bool, checked: bool, forked: bool
 ) -> Generator[Result, None, None]:
-    """The results of these gathers, in order. Each worker reads its own, unless from a pipe."""
+    """The results of all chains but those `done`. Each worker reads its own, unless from a pipe."""
 
-    def work(index: int, loaded: tuple[Gather, Array] | None) -> Result:
-        return perform(job, index, *(loaded or gathers.load(index, whole)), checked)
+    def load(chain: list[int]) -> Iterator[Loaded]:
+        return ((index, *gathers.load(index, whole)) for index in chain)
 
-    def on_thread(index: int, loaded: tuple[Gather, Array] | None) -> Noted:
-        return work(index, loaded), []
+    def work(chain: list[int], loaded: list[Loaded] | None) -> list[Result]:
+        return perform(job, loaded or load(chain), checked)
 
-    order, workers = iter(order), thread_count()
+    def on_thread(chain: list[int], loaded: list[Loaded] | None) -> Noted:
+        return work(chain, loaded), []
+
+    length, workers = chain_length(job), thread_count()
+    order = chains(gathers.reading_order(length), gathers.grid.pair[0].n, length, done)
     pool: Executor = ThreadPoolExecutor(workers)
     task = on_thread
     if forked and FORKS and workers > 1:
         from concurrent.futures import ProcessPoolExecutor
 
-        for index in order:
-            yield work(index, first := gathers.load(index, whole))
-            if first[0].fold:
+        for chain in order:
+            yield from work(chain, first := list(load(chain)))
+            if any(gather.fold for _, gather, _ in first):
                 break
         context, task = multiprocessing.get_context("fork"), _in_fork
         pool = ProcessPoolExecutor(min(workers, len(gathers)), context, _begin, (work,))
     running: deque[Future[Noted]] = deque()
+    ahead = (_AHEAD if length == 1 else 2) * workers
     try:
-        for index in order:
-            loaded = gathers.load(index, whole) if gathers.in_order else None
-            running.append(pool.submit(task, index, loaded))
-            while len(running) > _AHEAD * workers or (running and running[0].done()):
-                yield _received(running.popleft())
+        for chain in order:
+            running.append(
+                pool.submit(task, chain, list(load(chain)) if gathers.in_order else None)
+            )
+            while len(running) > ahead or (running and running[0].done()):
+                yield from _received(running.popleft())
         while running:
-            yield _received(running.popleft())
+            yield from _received(running.popleft())
     except BrokenExecutor:
         raise InputError(
             "a worker was killed, perhaps for lack of memory; use fewer with OMP_NUM_THREADS="

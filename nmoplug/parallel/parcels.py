@@ -92,9 +92,9 @@ class Shipment:
         self._work, self._files = stream.getvalue(), packer.files
         self._stamps = [stamp_of(file.path) for file in self._files]
 
-    def parcel(self, requests: dict[int, Request]) -> bytes:
-        """Bytes that `pickle.loads` turns into the reply for these gathers."""
-        contents = pickle.dumps((self._work, self._files, self._stamps, requests))
+    def parcel(self, chains: list[dict[int, Request]]) -> bytes:
+        """Bytes that `pickle.loads` turns into the reply for these chains of gathers."""
+        contents = pickle.dumps((self._work, self._files, self._stamps, chains))
         return pickle.dumps(_Call(__version__, contents))
 
     def results(self, reply: bytes) -> list[Result]:
@@ -132,12 +132,13 @@ def _answer(release: str, contents: bytes) -> bytes:
     try:
         if release != __version__:
             raise InputError(f"{worker} has nmoplug {__version__}; install {release} on every one")
-        work, named, stamps, requests = pickle.loads(contents)
+        work, named, stamps, chains = pickle.loads(contents)
         files = [_own(file, stamp, worker) for file, stamp in zip(named, stamps, strict=True)]
         job, loader, checked = _Unpacker(work, files).load()
-        loader.prefetch(requests.values())
-        loaded = ((index, *loader.live(request)) for index, request in requests.items())
-        outcome = [perform(job, index, gather, lost, checked) for index, gather, lost in loaded]
+        loader.prefetch(request for chain in chains for request in chain.values())
+        outcome = []
+        for chain in chains:
+            outcome += perform(job, ((k, *loader.live(r)) for k, r in chain.items()), checked)
     except (InputError, OSError, MemoryError) as error:
         outcome = error
     copies = ((k, file) for k, file in enumerate(files) if isinstance(file, _Copy))

@@ -1,13 +1,44 @@
 """A job, and what it makes of one gather. Threads, workers and journals all deal in these."""
 
-from collections.abc import Callable
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
+from itertools import groupby
 from zlib import crc32
 
 from nmoplug.core.arrays import Array
 from nmoplug.core.gather import Gather
 
 Job = Callable[[int, Gather], Array]
+Loaded = tuple[int, Gather, Array]  # an index, its gather, and the numbers of its dead traces
+
+
+class ChainedJob(ABC):
+    """A job that remembers one gather at the next, along a chain of them in a row of the grid.
+
+    The grid alone fixes the chains, and one worker does the whole of each.
+    """
+
+    @property
+    @abstractmethod
+    def length(self) -> int:
+        """The most gathers in a chain."""
+
+    @abstractmethod
+    def afresh(self) -> Job:
+        """The job for one chain."""
+
+
+def chain_length(job: Job) -> int:
+    return job.length if isinstance(job, ChainedJob) else 1
+
+
+def chains(
+    order: Iterable[int], width: int, length: int, done: frozenset[int]
+) -> Iterator[list[int]]:
+    """The chains that are not all `done`, from an `order` of a grid that keeps each together."""
+    grouped = (list(chain) for _, chain in groupby(order, lambda k: k - k % width % length))
+    return (chain for chain in grouped if not done.issuperset(chain))
 
 
 @dataclass(frozen=True)
@@ -24,7 +55,10 @@ def checksum_of(gather: Gather) -> int:
     return crc32(gather.data.ravel().data)
 
 
-def perform(job: Job, index: int, gather: Gather, lost: Array, checked: bool) -> Result:
-    """Run the job. If `checked`, the result says which samples it came from."""
-    checksum = checksum_of(gather) if checked else 0
-    return Result(index, job(index, gather), lost, checksum)
+def perform(job: Job, chain: Iterable[Loaded], checked: bool) -> list[Result]:
+    """Run the job on one chain. If `checked`, each result says which samples it came from."""
+    job, results = job.afresh() if isinstance(job, ChainedJob) else job, []
+    for index, gather, lost in chain:
+        checksum = checksum_of(gather) if checked else 0
+        results.append(Result(index, job(index, gather), lost, checksum))
+    return results

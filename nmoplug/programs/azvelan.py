@@ -25,6 +25,7 @@ from nmoplug.core.status import Method, Status, Tally
 from nmoplug.formats.cubes import ellipses
 from nmoplug.formats.prestack.gathers import Gathers
 from nmoplug.parallel.jobs import map_gathers
+from nmoplug.parallel.work import ChainedJob
 from nmoplug.programs import relief_steps
 from nmoplug.programs.gather_options import GatherOptions
 from nmoplug.programs.options import option
@@ -32,11 +33,13 @@ from nmoplug.programs.program import Program
 from nmoplug.programs.shared import EventOptions, snap_seconds
 
 if TYPE_CHECKING:
+    from nmoplug.analysis.layers.lead import Relay
     from nmoplug.analysis.relief.correction import Relief
     from nmoplug.formats.text.statics import StationStatics
     from nmoplug.formats.velocity import VelocityField
 
 SNAP = 0.05  # s
+CHAIN = 8  # superbins, of which the first starts alone: longer chains would save little more
 _SOUND = (Status.OK, Status.AZIMUTH_INSIGNIFICANT, Status.AMBIGUOUS, Status.LOW_FOLD)
 LONG_SPREAD = 1.3  # offset over depth, beyond which a hyperbola is biased by a percent or so
 
@@ -84,6 +87,9 @@ class Options(GatherOptions, EventOptions):
         "or 0.5 with eta=y",
         least=0,
     )
+    neighbours: bool = option(
+        True, "start the layered fit from the superbin before, where the traces bear that out"
+    )
     checkpoint: builtins.str | None = option(
         None,
         "folder of finished results, from which the same command goes on after a kill",
@@ -115,12 +121,23 @@ class Options(GatherOptions, EventOptions):
 
 
 @dataclass(frozen=True)
-class Job:
+class Job(ChainedJob):
     settings: Settings
     times: Array | None  # (midpoints, events), or one row for all
     guide: "VelocityField | None"
     relief: "Relief | None" = None
     statics: "StationStatics | None" = None
+    neighbours: bool = False
+    relay: "Relay | None" = None
+
+    @property
+    def length(self) -> int:
+        return CHAIN if self.neighbours and self.settings.fit != "events" else 1
+
+    def afresh(self) -> "Job":
+        from nmoplug.analysis.layers.lead import Relay
+
+        return replace(self, relay=Relay())
 
     def __call__(self, index: int, gather: Gather) -> Array:
         found = self.fitted(self.relief, index, gather)
@@ -135,7 +152,8 @@ class Job:
 
         times = None if self.times is None else self.times[index % len(self.times)]
         guide = self.guide.at(gather.x, gather.y) if self.guide and gather.fold else None
-        return analyse(relief.corrected(gather) if relief else gather, times, self.settings, guide)
+        corrected = relief.corrected(gather) if relief else gather
+        return analyse(corrected, times, self.settings, guide, self.relay)
 
     def identity(self) -> dict[str, object]:
         """What a checkpoint must have been made with, by the names of the parameters."""
@@ -143,6 +161,7 @@ class Job:
         found = {names.get(name, name): value for name, value in asdict(self.settings).items()}
         found["times"] = self.times is not None and crc32(self.times.tobytes())
         found["relief"] = self.relief and self.relief.fingerprint
+        found |= {} if self.neighbours else {"neighbours": False}
         return found | {"guide": self.guide and self.guide.fingerprint}
 
 
@@ -196,7 +215,13 @@ def run(options: Options) -> None:
     if times is None and settings.snap:
         raise InputError("snap= moves given events; add times= or horizons=, or leave it out")
     times = times if times is None or options.horizons else times[:1]
-    job = Job(settings, times, options.read_guide(gathers), statics=gathers.loader.statics)
+    job = Job(
+        settings,
+        times,
+        options.read_guide(gathers),
+        statics=gathers.loader.statics,
+        neighbours=options.neighbours,
+    )
     if options.horizons:
         picks = options.horizon_picks(gathers.grid, gathers.unit, gathers.time, gathers.header)
         job = replace(job, relief=relief_steps.prepare(options.relief, picks, gathers, job.fitted))

@@ -14,12 +14,38 @@ from nmoplug.core.status import Method
 TRUE = truth()
 
 
+def fan_moveout(thickness, w, eta, distances, azimuths):
+    """t² - t0² of every reflector, at sixteen offsets in km."""
+    offsets = np.tile((distances[:, None] * algebra.direction(azimuths)).T, (len(thickness), 1, 1))
+    arrays = thickness, algebra.inverse(w) / 1e6, np.outer(eta, np.ones(16)), offsets
+    return reflections(*(np.ascontiguousarray(a, np.float32) for a in arrays))
+
+
 def test_rays_through_elliptical_layers_start_along_the_generalized_dix_ellipse():
-    azimuths, thickness = np.arange(0, 180, 30), np.diff(TRUE.t0, prepend=0)
-    squares, offsets = algebra.inverse(TRUE.w).T / 1e6, np.full((4, 1), 0.02)
-    t2, _ = reflections(thickness, squares, np.zeros((6, 4)), algebra.direction(azimuths), offsets)
-    velocities = 20 / np.sqrt(t2[:, 0] - TRUE.t0[:, None] ** 2)
-    np.testing.assert_allclose(velocities, dix(TRUE, inverse=True).velocity(azimuths), rtol=1e-3)
+    azimuths, thickness = np.arange(16) * 11.25, np.diff(TRUE.t0, prepend=0)
+    moveout, _ = fan_moveout(thickness, TRUE.w, np.zeros(4), np.full(16, 0.02), azimuths)
+    true = dix(TRUE, inverse=True).velocity(azimuths)
+    np.testing.assert_allclose(20 / np.sqrt(moveout), true, rtol=1e-4)
+
+
+def test_far_rays_arrive_when_the_intercept_time_says():
+    """A ray of known slowness emerges at -dτ/dp, at the time τ + p x."""
+    thickness, eta, rng = (
+        np.diff(TRUE.t0, prepend=0),
+        np.array([0, 0.1, 0.3, 0.05]),
+        np.random.default_rng(0),
+    )
+    squares = algebra.inverse(TRUE.w) / 1e6
+
+    def tau(p):
+        form = algebra.offset_terms(p) @ squares.T
+        return np.sqrt(1 - form / (1 - 2 * eta * form)) @ thickness
+
+    p = np.linspace(0.02, 0.2, 16)[:, None] * algebra.direction(rng.uniform(0, 360, 16))
+    x = np.stack([tau(p - step) - tau(p + step) for step in 1e-6 * np.eye(2)], axis=1) / 2e-6
+    moveout, _ = fan_moveout(thickness, TRUE.w, eta, np.hypot(*x.T), algebra.azimuth_of(x))
+    times = np.sqrt(moveout[-1] + TRUE.t0[-1] ** 2)
+    np.testing.assert_allclose(times, tau(p) + np.vecdot(p, x), atol=2e-6)
 
 
 @pytest.mark.parametrize("seed", [1, 2])

@@ -8,13 +8,14 @@ from scipy import fft
 
 from nmoplug.analysis.coverage import FEWEST, LEAST_DIP_BASE, resolves_azimuth
 from nmoplug.analysis.layers import trend as trends
-from nmoplug.analysis.layers.crossing import TOO_MUCH, crossing_share
 from nmoplug.analysis.layers.earth import Earth, layer_bases
 from nmoplug.analysis.layers.ellipses import between, ellipses_at
 from nmoplug.analysis.layers.fit import Fit, fit_layers
+from nmoplug.analysis.layers.lead import Lead, Relay
 from nmoplug.analysis.layers.prior import Prior
-from nmoplug.analysis.layers.traces import prepare
+from nmoplug.analysis.layers.traces import Traces, prepare
 from nmoplug.analysis.layers.verdict import COHERENT, Verdict, are_dense, judge
+from nmoplug.analysis.prepare import median
 from nmoplug.analysis.settings import Settings
 from nmoplug.core import algebra
 from nmoplug.core.arrays import Array, ArrayLike
@@ -31,8 +32,12 @@ _RIVAL = 0.85  # of the trend's score: another trend with this much makes it amb
 
 
 def fit_gather(
-    gather: Gather, times: Array | None, settings: Settings, guide: Array | None
-) -> tuple[Fit, trends.Trend] | None:
+    gather: Gather,
+    times: Array | None,
+    settings: Settings,
+    guide: Array | None,
+    lead: Lead | None = None,
+) -> tuple[Fit, trends.Trend, Verdict] | None:
     """The layers that flatten a gather; None if it is too small, or for "auto" holds lone events.
 
     `guide` holds a velocity for each sample of the gather.
@@ -47,34 +52,59 @@ def fit_gather(
     if last - first < _SHORTEST * traces.period:
         return None
 
+    dips = settings.slopes and bool(np.ptp(traces.midpoints, axis=0).max() > LEAST_DIP_BASE)
+    harmonics = algebra.eta_terms(traces.gather.azimuths).T[:3] * traces.distances**2
+    bases, azimuths = layer_bases(traces.period, last, horizons), resolves_azimuth(harmonics)
+    earth = Earth(bases, horizons, azimuths, dips, settings.eta)
+    if lead and guide is not None:  # the guide spares a search that would only confirm the lead
+        if found := _fit_from(lead, traces, earth, lead.trend, settings):
+            return found
+        lead = None
+
     scanned = np.arange(first + traces.period, last, trends.HOP * traces.period)
     slowest, fastest = (v / traces.length for v in settings.limits(gather, VELOCITIES))
     near = None if guide is None else np.interp(scanned, gather.time.values, guide) / traces.length
-    dips = settings.slopes and bool(np.ptp(traces.midpoints, axis=0).max() > LEAST_DIP_BASE)
     trend = trends.find_trend(traces, scanned, (slowest, fastest), near, dips)
     if settings.fit == "auto" and not are_dense(trend.powers > COHERENT, loosely=True):
         return None
+    agrees = lead and lead.agrees_with(trend, traces.length)
+    found = _fit_from(lead, traces, earth, trend, settings) if agrees else None
+    return found or _fit_from(None, traces, earth, trend, settings)
 
-    bases = layer_bases(traces.period, last, horizons)
-    harmonics = algebra.eta_terms(traces.gather.azimuths).T[:3] * traces.distances**2
-    earth = Earth(bases, horizons, resolves_azimuth(harmonics), dips, settings.eta)
-    prior = Prior(earth, float(np.median(trend.velocities)))
-    trends.follow(earth, prior, trend)
+
+def _fit_from(
+    lead: Lead | None, traces: Traces, earth: Earth, trend: trends.Trend, settings: Settings
+) -> tuple[Fit, trends.Trend, Verdict] | None:
+    """The fit that starts from the `lead`, if the traces bear that out; or from the `trend`."""
+    prior = Prior(earth, float(median(trend.velocities)))
+    if lead:
+        lead.start(earth, traces.length)
+    else:
+        trends.follow(earth, prior, trend)
     stretch = STRETCH if settings.stretch is None else settings.stretch
-    return fit_layers(traces, earth, prior, stretch, settings.type == "avo"), trend
+    if not (fit := fit_layers(traces, earth, prior, stretch, settings.type == "avo", bool(lead))):
+        return None
+    verdict = judge(fit)
+    return None if lead and not lead.is_matched(fit, verdict) else (fit, trend, verdict)
 
 
 def analyse_layers(
-    gather: Gather, times: Array | None, settings: Settings, guide: Array | None, removed: float
+    gather: Gather,
+    times: Array | None,
+    settings: Settings,
+    guide: Array | None,
+    removed: float,
+    relay: Relay,
 ) -> Ellipses | None:
     """The ellipses at `times`, or at every sample; None where layers do not describe the gather.
 
     `removed` is the rms of the multiples that were taken out of it, over that of what is left.
     """
-    if (found := fit_gather(gather, times, settings, guide)) is None:
+    found = fit_gather(gather, times, settings, guide, relay.lead)
+    relay.lead = Lead.of(*found) if found else None
+    if found is None:
         return None
-    fit, trend = replace(found[0], removed=removed), found[1]
-    verdict = judge(fit)
+    fit, trend, verdict = replace(found[0], removed=removed), *found[1:]
     if not (are_dense(verdict.coherent) if settings.fit == "auto" else verdict.coherent.any()):
         return None
     if times is None:
@@ -124,7 +154,7 @@ def _judged(
         Status.AZIMUTH_UNRESOLVED: not fit.earth.azimuths,
         Status.LOW_FOLD: verdict.fold[nearest] < FEWEST,
         Status.POOR_FIT: verdict.unaligned[nearest],
-        Status.MULTIPLES: crossing_share(fit)[nearest] > TOO_MUCH,
+        Status.MULTIPLES: verdict.crossed[nearest],
         Status.AMBIGUOUS: np.interp(t0, trend.times, trend.rivals) > _RIVAL,
         Status.EDGE_OF_RANGE: (small < fastest**-2) | (large > slowest**-2),
     }

@@ -44,8 +44,8 @@ def measure(flat: Flat, frame: Flattener, smooth: bool, avo: bool) -> Delays:
     gains, each = pairs(gain), np.arange(len(change))
     between = -_correlate(change, pairs(pilots), pairs(slopes), gains, each, *windows)[0] / gains
 
-    stack = np.vecdot(stacks, folds, axis=0) / (folds.sum(axis=0) + TINY)
-    information = np.vecdot(sharpness, weights, axis=0) + TINY
+    stack = (stacks * folds).sum(axis=0) / (folds.sum(axis=0) + TINY)
+    information = (sharpness * weights).sum(axis=0) + TINY
     weakness = np.sqrt(information @ frame.nearby / information)
     return Delays(within, between, weights, sharpness, likeness, energy, stack, weakness)
 

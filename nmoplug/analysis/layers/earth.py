@@ -97,9 +97,13 @@ class Earth:
         places = (self._functions * (np.arange(ends[-1]) - ends[-1])) @ self._kinds + ends[-1]
         self.places = places.astype(np.uint32)
 
+    def own_properties(self) -> Array:
+        """As `properties`, without the part of η that goes with the ellipse."""
+        return (self._functions * self.unknowns) @ self._kinds
+
     def properties(self) -> Array:
         """Shaped (layers, PROPERTIES)."""
-        layers = (self._functions * self.unknowns) @ self._kinds
+        layers = self.own_properties()
         layers[:, ETA_C:SX] += fracture_eta(layers) * layers[:, [RATIO, RATIO, RATIO_4, RATIO_4]]
         return layers
 

@@ -29,6 +29,7 @@ MOST_OPENINGS, MOST_PASSES = 3, 12
 STEEPEST = 0.9  # the sine of the angle of incidence: beyond it, reflections near the critical angle
 # The passes end when the mean square of what is still to change, over the errors, is under this.
 _SETTLED = 0.5
+_OPENED = 15.0  # the same of the first step that sees everything: an opening pass leaves about this
 _SLOWEST = 0.7  # the share of its work that a pass is taken to leave, at most; noise makes it large
 _LARGEST_STEP = 0.4  # of any velocity or η: beyond it the moveout is not linear in them
 _BAD_TRACES = 0.05  # the share of traces that are expected to be dead, reversed or pure noise
@@ -44,6 +45,7 @@ class Fit:
     flat: Flat  # of the last pass, and so are the
     delays: Delays
     quality: Array  # the weight that each trace had in it
+    statics: float  # rms [s]
     removed: float = 0.0  # the rms of suppressed multiples, over that of the traces
 
 
@@ -65,10 +67,13 @@ class _Linearised:
         return factor, float(step @ right)
 
 
-def fit_layers(traces: Traces, earth: Earth, prior: Prior, stretch: float, avo: bool) -> Fit:
+def fit_layers(
+    traces: Traces, earth: Earth, prior: Prior, stretch: float, avo: bool, opened: bool = False
+) -> Fit | None:
     """Improve `earth` by Gauss-Newton steps, until it flattens the traces against their own stack.
 
-    Traces are muted where t0 / t is less than `stretch`.
+    Traces are muted where t0 / t is less than `stretch`. An earth that is `opened` needs no
+    opening pass; if the traces say that it does, there is no fit.
     """
     frame, bases = Flattener(traces, earth.bases), earth.bases
     squares = np.exp(earth.properties()[:, VELOCITY])
@@ -79,7 +84,7 @@ def fit_layers(traces: Traces, earth: Earth, prior: Prior, stretch: float, avo: 
     statics, quality = TraceStatics(equations), np.ones(len(traces.data))
     opening = np.sqrt(rms * ((bases + OPENING * traces.period) ** 2 - bases**2))
 
-    narrow, sizes = True, []
+    narrow, sizes, start = not opened, [], earth.unknowns.copy()
     for number in range(1, MOST_PASSES + 1):
         moveout = Moveout.of(earth, np.minimum(apertures, 1))
         longest = np.minimum(apertures, opening) if narrow else apertures
@@ -104,11 +109,12 @@ def fit_layers(traces: Traces, earth: Earth, prior: Prior, stretch: float, avo: 
         left = within.left(change)
         statics.learn(within, left)
         if narrow:
-            turned = earth.azimuths and _turned(earth, linear.start) > _SKIPPING
-            narrow = turned and number < MOST_OPENINGS
+            narrow = _turned(earth, linear.start) > _SKIPPING and number < MOST_OPENINGS
             continue
         resolved = float(np.vdot(covariance, from_data))  # unknowns; none in a silent gather
         sizes.append(size / resolved if resolved > 0 else 0.0)
+        if opened and (sizes[0] > _OPENED or _turned(earth, start) > _SKIPPING):
+            return None
         equations.learn(within, left, between, change)
         if _still_to_come(sizes) < _SETTLED or number == MOST_PASSES:
             break
@@ -120,7 +126,8 @@ def fit_layers(traces: Traces, earth: Earth, prior: Prior, stretch: float, avo: 
         covariance += statics.extra_covariance(covariance, coupling, within, between, moveout)
     if earth.azimuths:
         weigh_ratio(earth, covariance)
-    return Fit(earth, covariance, resolution, equations.tuning, frame, flat, delays, quality)
+    last = frame, flat, delays, quality, statics.variance**0.5
+    return Fit(earth, covariance, resolution, equations.tuning, *last)
 
 
 def cholesky(matrix: Array) -> Array:
@@ -148,6 +155,8 @@ def _still_to_come(sizes: list[float]) -> float:
 
 def _turned(earth: Earth, start: Array) -> float:
     """The most that any reflector's effective ellipticity has changed since `start`."""
+    if not earth.azimuths:
+        return 0.0
     step = earth.unknowns - start
     layers = step[earth.columns[C]] + 1j * step[earth.columns[S]]
     return float(np.abs(np.cumsum(layers * earth.thickness) / earth.bases).max())

@@ -26,7 +26,7 @@ class Jacobian(NamedTuple):
 
 @fast_inner
 def append(jacobian: Jacobian, k: int, part: Array) -> None:
-    """Move the derivatives of reflector k, shaped (unknowns, terms), from `part` to the `jacobian`."""
+    """Move reflector k's derivatives, (unknowns, terms), from `part` to the `jacobian`."""
     starts, terms, unknowns, values, (count, size) = jacobian
     e = starts[k]
     for unknown in range(size):

@@ -73,7 +73,7 @@ def _pool(sums: Array, pools: Array) -> tuple[Array, Array, Array]:
 
 
 def _filtered(pooled: Array, frame: Flattener, smooth: bool) -> Array:
-    """The pilots after Wiener's filter, and their slopes; and those and the noise's after its root."""
+    """Wiener-filtered pilots and slopes; and the slopes of pilots and noise after half of that."""
     rings, dominant = len(frame.rings), frame.size / SAMPLES  # in bins
     spectra = fft.rfft(pooled)
     spectra, balanced = spectra[:, :rings], spectra[:, rings:]

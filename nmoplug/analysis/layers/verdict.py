@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import ndimage
 
+from nmoplug.analysis.layers.crossing import TOO_MUCH, crossing_share
 from nmoplug.analysis.layers.fit import Fit
 from nmoplug.core import algebra
 from nmoplug.core.arrays import Array
@@ -29,6 +30,7 @@ class Verdict:
     coherent: Array  # it holds a reflection
     measured: Array  # it lies among reflections
     unaligned: Array  # the layers line up only some azimuths
+    crossed: Array  # multiples are strong enough to bias them
 
 
 def are_dense(coherent: Array, loosely: bool = False) -> bool:
@@ -63,6 +65,7 @@ def judge(fit: Fit) -> Verdict:
         coherent,
         inside & ndimage.maximum_filter1d(coherent, 2 * _GAP + 1),
         _unaligned(fit, longest) if fit.earth.azimuths else np.zeros_like(coherent),
+        crossing_share(fit) > TOO_MUCH,
     )
 
 

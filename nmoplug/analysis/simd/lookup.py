@@ -52,10 +52,8 @@ def _samples_from(count: int) -> Any:
     """The function that gives the fractions of some places, and `count` samples from each on."""
 
     def emit(context: Any, b: Any, signature: Any, values: Any) -> Any:
-        array, origin, places = (
-            context.make_array(signature.args[0])(context, b, values[0]),
-            *values[1:],
-        )
+        array = context.make_array(signature.args[0])(context, b, values[0])
+        origin, places = values[1:]
         row = b.bitcast(b.gep(array.data, [origin]), _INT.as_pointer())
         whole = b.fptosi(places, ir.VectorType(_INT, WIDTH))
         parts = [

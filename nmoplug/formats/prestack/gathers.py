@@ -158,15 +158,19 @@ class Gathers(Sequence[Gather]):
         """The standard headers of a request's traces, as big-endian bytes; a cube has none."""
         return self.unbinned.trace_headers(numbers) if self.unbinned else None
 
-    def tiles(self, rows: int, columns: int) -> Iterator[Array]:
-        """The indices of the gathers in blocks of that many rows and columns of the grid."""
-        width = self.grid.pair[0].n
+    def tiles(self, rows: int, columns: int, chain: int = 1) -> Iterator[Array]:
+        """The indices of the gathers in blocks of that many rows and columns of the grid.
+
+        They are widened to a multiple of `chain` columns, and have fewer rows for it.
+        """
+        width, wider = self.grid.pair[0].n, columns + -columns % chain
+        rows, columns = max(rows * columns // wider, 1), wider
         for top in range(0, len(self), rows * width):
             starts = np.arange(top, min(top + rows * width, len(self)), width)[:, None]
             for left in range(0, width, columns):
                 yield (starts + np.arange(left, min(left + columns, width))).ravel()
 
-    def reading_order(self) -> Iterator[int]:
+    def reading_order(self, chain: int = 1) -> Iterator[int]:
         """The order that suits a disk, which is asked for each tile while the last is worked on.
 
         A square tile of superbins takes long runs of channels from each shot that reaches it,
@@ -181,7 +185,7 @@ class Gathers(Sequence[Gather]):
         width, height = (axis.n for axis in self.grid.pair)
         rows = min(height, max(math.isqrt(bins), bins // width))
         waiting: list[int] = []
-        for tile in self.tiles(rows, bins // rows):
+        for tile in self.tiles(rows, bins // rows, chain):
             self.loader.prefetch(map(self.request, tile.tolist()))
             yield from waiting
             waiting = tile.tolist()
