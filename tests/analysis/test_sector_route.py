@@ -5,7 +5,7 @@ import pytest
 from segy_files import write_segy
 from superbins import ricker, scattered, superbin
 
-from nmoplug import Axis, Ellipses, Gather, read_ellipses
+from nmoplug import Axis, Ellipses, Gather, pick_velocities, read_ellipses
 from nmoplug.analysis.sectors.offsets import SectorOffsets, sector_traces
 from nmoplug.core import algebra
 from nmoplug.formats import rsf
@@ -81,6 +81,28 @@ def test_a_narrow_gather_in_a_wide_survey_gets_like_offsets():
     kept = survey.conforming(edge, sector_traces(edge, NINE))
     ends = [np.hypot(*edge[traces[-1]]) for traces in kept]
     assert survey.alike and max(ends) < 1.2 * min(ends) < 2600
+
+
+def test_the_short_sectors_of_a_narrow_survey_do_not_cut_its_long_ones():
+    usual = scattered(np.random.default_rng(0), 900, aspect=0.45)[0]
+    survey, distances = SectorOffsets.of([usual], NINE), np.hypot(*usual.T)
+    across = (
+        np.abs(algebra.azimuth_difference(algebra.azimuth_of(usual), 20 * survey.ranges.argmin()))
+        < 30
+    )
+    shorter = usual[~across | (distances < np.quantile(distances[across], 0.75))]
+    members = sector_traces(shorter, NINE)
+    assert sum(map(len, survey.conforming(shorter, members))) > 0.97 * len(shorter)
+
+
+def test_blunt_ridges_are_smoothed_more_and_keep_the_step_of_the_sharp_ones():
+    rng, time, speeds = np.random.default_rng(0), Axis(400, 0, 0.004), Axis(151, 1500, 15)
+    true, widths = np.where(time.values < 0.8, 2400, 2600), np.tile([40, 40, 200], 3)
+    wander = np.repeat(rng.normal(0, 0.2, (9, 40)), 10, axis=1) * widths[:, None]
+    away = (speeds.values[:, None] - (true + wander)[:, None]) / widths[:, None, None]
+    picks = pick_velocities(0.02 + 0.7 * np.exp(-(away**2) / 2), time, speeds).velocities
+    misses = (picks - true)[2::3, np.abs(time.values - 0.8) > 0.07]
+    assert np.sqrt(np.mean(misses**2)) < 0.45 * 0.2 * 200  # 30 ms alone would leave 0.6 of it
 
 
 @pytest.mark.parametrize(

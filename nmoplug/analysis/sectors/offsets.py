@@ -135,12 +135,14 @@ class SectorOffsets:
         distances = np.hypot(*offsets.T)
         running = [_ranges(distances[traces]) for traces in members]
         own = np.array([r[-1] if len(r) else np.nan for r in running])
-        excess, scatter = _elliptical_part(self.harmonics, np.log(own / self.ranges))
+        # The bias goes with the range itself, so a share of a short sector's counts for less.
+        sizes = self.ranges / np.fmax.reduce(self.ranges)
+        excess, scatter = _elliptical_part(self.harmonics, sizes * np.log(own / self.ranges))
         # Twice the standard error of the amplitude of cos 2α
         chance = 2 * scatter * np.sqrt(2 / max(np.isfinite(own).sum(), 1))
         if np.ptp(excess) < 2 * max(ALIKE, chance):
             return members
-        wanted = own * np.exp(excess.min() - excess)
+        wanted = own * np.exp((excess.min() - excess) / sizes)
         return [
             traces[: np.nanargmin(np.abs(r - goal)) + 1] if np.isfinite(goal) else traces
             for traces, r, goal in zip(members, running, wanted, strict=True)

@@ -26,6 +26,9 @@ _MUTE_MARGIN = 0.012  # s: this close to the mute or the record's end, few trace
 _GUIDE_AFTER = 0.15  # s from any event, the guide fills in
 _BAND = 1.23  # tolerances from the guide, where its taper has fallen to a tenth
 _POWER = 4  # of the contrast, in the smoothing: weak events are disturbed by their neighbours
+_BLUNT = 3.0  # a sector whose picks have so many times the variance of the best is smoothed more,
+_WIDEST = 4.0  # by the ratio of their errors, up to this
+_PRECISE = 0.004  # of the velocity: the best is taken to err by no less, as events interfere
 
 
 @dataclass(frozen=True)
@@ -140,6 +143,9 @@ class _Ridge(NamedTuple):
     events: Array  # where they stand above the noise
     measured: Array
     on_edge: Array
+    sharpness: (
+        float  # the usual curvature of the contrast in ln V: about one over a pick's variance
+    )
 
 
 def _follow(panel: Array, time: Axis, velocity: Axis, guide: Array, tolerance: float) -> _Ridge:
@@ -161,7 +167,34 @@ def _follow(panel: Array, time: Axis, velocity: Axis, guide: Array, tolerance: f
     edges = np.maximum(contrast[first, times], contrast[last, times])
     rim = ndimage.maximum_filter1d(edges, _samples(2 * NEAR, time))
     top = ndimage.maximum_filter1d(contrast[index, times] * events, _samples(NEAR, time))
-    return _Ridge(place, found, events, top > 0, (top > 0) & (rim >= top))
+    low, here, high = (contrast[(index + k).clip(0, velocity.n - 1), times] for k in (-1, 0, 1))
+    curvatures = ((2 * here - low - high) * (velocity.values[index] / velocity.d) ** 2)[
+        events & peak
+    ]
+    sharpness = float(np.median(curvatures)) if len(curvatures) else 0.0
+    return _Ridge(place, found, events, top > 0, (top > 0) & (rim >= top), max(sharpness, 0))
+
+
+def _smoothed_ridges(ridges: dict[int, _Ridge], width: float) -> dict[int, Array]:
+    """Each ridge's place, smoothed over `width` samples, or over more where it is blunt.
+
+    A sector of short offsets has a blunt ridge, and needs more events for a pick. Only its
+    departure from the sharp sectors is smoothed further, so it keeps the steps that they see.
+    """
+    # All sectors give an event the same weight, so that its own bias does not set them apart.
+    strength = sum(ridge.contrast.astype(float) for ridge in ridges.values()) + 1e-6
+    best = {
+        k: r.events if r.events.any() else r.contrast >= 0.7 * r.contrast.max()
+        for k, r in ridges.items()
+    }
+    places = {k: _smoothed(r.place, strength**_POWER * best[k], width) for k, r in ridges.items()}
+    sharpest = min(max((ridge.sharpness for ridge in ridges.values()), default=0), _PRECISE**-2)
+    if blunt := [k for k, ridge in ridges.items() if 0 < _BLUNT * ridge.sharpness < sharpest]:
+        common = np.average(list(places.values()), 0, [r.sharpness for r in ridges.values()])
+        for k in blunt:
+            wider = width * min(np.sqrt(sharpest / ridges[k].sharpness), _WIDEST)
+            places[k] = common + _smoothed(ridges[k].place - common, strength * best[k], wider)
+    return places
 
 
 def _filled(place: Array, events: Array, guide: Array, time: Axis) -> Array:
@@ -199,7 +232,7 @@ def pick_velocities(
     tolerance
         How far picks may lie from the guide [%].
     smooth
-        The standard deviation of the smoothing along time [s].
+        The standard deviation of the smoothing along time [s]; more in sectors of short offsets.
 
     Returns
     -------
@@ -227,11 +260,8 @@ def pick_velocities(
         for k, panel in enumerate(panels)
         if panel.any()
     }
-    # All sectors give an event the same weight, so that its own bias does not set them apart.
-    strength = (sum(ridge.contrast.astype(float) for ridge in ridges.values()) + 1e-6) ** _POWER
-    for k, ridge in ridges.items():
-        best = ridge.events if ridge.events.any() else ridge.contrast >= 0.7 * ridge.contrast.max()
-        place = _smoothed(ridge.place, strength * best, min(smooth / time.d, time.n))
+    for k, place in _smoothed_ridges(ridges, min(smooth / time.d, time.n)).items():
+        ridge = ridges[k]
         if guide is not None:
             place = _filled(place, ridge.events, (guides[k] - velocity.o) / velocity.d, time)
         picks.velocities[k] = velocity.o + velocity.d * place
