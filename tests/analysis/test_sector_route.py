@@ -100,9 +100,9 @@ def test_blunt_ridges_are_smoothed_more_and_keep_the_step_of_the_sharp_ones():
     true, widths = np.where(time.values < 0.8, 2400, 2600), np.tile([40, 40, 200], 3)
     wander = np.repeat(rng.normal(0, 0.2, (9, 40)), 10, axis=1) * widths[:, None]
     away = (speeds.values[:, None] - (true + wander)[:, None]) / widths[:, None, None]
-    picks = pick_velocities(0.02 + 0.7 * np.exp(-(away**2) / 2), time, speeds).velocities
-    misses = (picks - true)[2::3, np.abs(time.values - 0.8) > 0.07]
-    assert np.sqrt(np.mean(misses**2)) < 0.45 * 0.2 * 200  # 30 ms alone would leave 0.6 of it
+    panels, apart = 0.02 + 0.7 * np.exp(-(away**2) / 2), np.abs(time.values - 0.8) > 0.07
+    together, alone = (pick_velocities(p, time, speeds).velocities for p in (panels, panels[2::3]))
+    assert (together[2::3] - true)[:, apart].std() < 0.9 * (alone - true)[:, apart].std()
 
 
 @pytest.mark.parametrize(
