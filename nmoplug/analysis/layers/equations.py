@@ -26,6 +26,7 @@ _NEGLIGIBLE = 1e-6  # of the largest weight or sharpness: a ring with less says 
 class Between:
     """The delays between the rings. Arrays are shaped (reflectors, rings - 1, ...)."""
 
+    live: Array  # 1, or 0 where either ring says nothing
     delays: Array
     design: Array  # their change for a unit of each term
     precision: Array
@@ -74,7 +75,7 @@ class Equations:
             self.tuning,
         )
         design = (means[:, 1:] - means[:, :-1]) * live[..., None]
-        return Between(delays.between.T * live, design, invert(covariance), tuning)
+        return Between(live, delays.between.T * live, design, invert(covariance), tuning)
 
     def learn(self, within: Within, left: Array, between: Between, change: Array) -> None:
         """Revise `tuning` and `misfit` from the delays that remain, `left` those within rings."""

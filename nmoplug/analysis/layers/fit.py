@@ -1,6 +1,6 @@
 """The layered fit, step by step."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.linalg import lapack
@@ -14,7 +14,7 @@ from nmoplug.analysis.layers.interference import Interference
 from nmoplug.analysis.layers.jacobian import normal
 from nmoplug.analysis.layers.moveout import Moveout
 from nmoplug.analysis.layers.prior import Prior
-from nmoplug.analysis.layers.statics import TraceStatics
+from nmoplug.analysis.layers.statics import Coupling, Statics
 from nmoplug.analysis.layers.traces import Traces
 from nmoplug.analysis.prepare import median
 from nmoplug.core.arrays import Array
@@ -81,22 +81,28 @@ def fit_layers(
     sines = np.minimum(1 - stretch**2, STEEPEST**2 * rms / squares)
     apertures = bases * np.sqrt(rms * sines / (1 - sines))
     equations = Equations(frame, squares / (rms * bases) ** 2)
-    statics, quality = TraceStatics(equations), np.ones(len(traces.data))
+    statics, quality = Statics(equations), np.ones(len(traces.data))
     opening = np.sqrt(rms * ((bases + OPENING * traces.period) ** 2 - bases**2))
 
     narrow, sizes, start = not opened, [], earth.unknowns.copy()
     for number in range(1, MOST_PASSES + 1):
         moveout = Moveout.of(earth, np.minimum(apertures, 1))
         longest = np.minimum(apertures, opening) if narrow else apertures
-        flat = frame(equations.terms @ moveout.coefficients.T, longest, statics.values, quality)
+        flat = frame(
+            equations.terms @ moveout.coefficients.T,
+            longest,
+            statics.values,
+            quality,
+        )
         delays = measure(flat, frame, narrow, avo)
         information, right, within, between = equations(flat, delays)
 
         interference = Interference(earth, moveout, information, delays.weakness)
         from_data = normal(moveout.jacobian, interference.discounted(information))
         gradient = moveout.adjoint(interference.discounted(right[..., None]))[:, 0]
-        coupling = statics.couple(within, moveout, interference) if statics.variance else None
-        if coupling:
+        coupling = None
+        if statics.variance:
+            coupling = Coupling(statics, within, between, right, moveout, interference)
             coupling.eliminate(from_data, gradient)
         linear = _Linearised(earth.unknowns.copy(), from_data, gradient)
         factor, size = linear.solve(earth, prior)
@@ -105,9 +111,12 @@ def fit_layers(
             prior.revise(covariance, _loudness(delays, frame))
             factor, size = linear.solve(earth, prior)
 
-        change = moveout.forward(earth.unknowns - linear.start)
-        left = within.left(change)
-        statics.learn(within, left)
+        step = earth.unknowns - linear.start
+        left = within.left(change := moveout.forward(step))
+        if coupling:
+            explained = statics.learn_rings(coupling, step, None if narrow else covariance)
+            between = replace(between, delays=between.delays - explained)
+        statics.learn(within, left, coupling, step)
         if narrow:
             narrow = _turned(earth, linear.start) > _SKIPPING and number < MOST_OPENINGS
             continue
@@ -122,8 +131,8 @@ def fit_layers(
 
     covariance = _inverse(factor)
     resolution = np.einsum("ij,ij->i", covariance, from_data)
-    if coupling and statics.variance:
-        covariance += statics.extra_covariance(covariance, coupling, within, between, moveout)
+    if coupling:
+        covariance += statics.extra_covariance(covariance, coupling)
     if earth.azimuths:
         weigh_ratio(earth, covariance)
     last = frame, flat, delays, quality, statics.variance**0.5

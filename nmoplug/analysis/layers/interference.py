@@ -23,10 +23,18 @@ class Interference:
         recent = np.zeros((len(above), len(earth.unknowns)))
         for columns in (earth.columns[C], earth.columns[S]) * earth.azimuths:
             recent[:, columns] = above * earth.unknowns[columns]
-        self.pattern = moveout.forward(recent) * (SHARE * weakness[:, None])  # of the coefficients
-        seen = information @ self.pattern[..., None]
-        self._explained = seen / (1 + self.pattern[:, None] @ seen)
+        pattern = moveout.forward(recent) * (SHARE * weakness[:, None])  # of the coefficients
+        seen = information @ pattern[..., None]
+        root = np.sqrt(1 + pattern[:, None] @ seen)
+        self._pattern, self._seen = pattern[:, None] / root, seen / root
+
+    def ties(self, series: Array) -> Array:
+        """How parts of the normal equations, (reflectors, TERMS, anything), bear on it.
+
+        Eliminating it takes the product of two parts' ties from the term between them.
+        """
+        return (self._pattern @ series)[:, 0]
 
     def discounted(self, series: Array) -> Array:
-        """Parts of the normal equations, (reflectors, TERMS, anything), with it eliminated."""
-        return series - self._explained * (self.pattern[:, None] @ series)
+        """Those parts with it eliminated."""
+        return series - self._seen * self.ties(series)[:, None]

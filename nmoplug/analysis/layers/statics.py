@@ -1,17 +1,15 @@
-"""Residual statics within a superbin: one more unknown for each trace, eliminated from the fit.
+"""Residual statics within a superbin: more unknowns, which are eliminated from the fit.
 
 A static delays all the reflections of a trace alike, which no layer does. Where the traces show
 statics, they are solved for with the layers, so that they neither blur the pilots nor pass for
-moveout.
+moveout. Each ring of offsets has one, and each trace one more, by which it departs from its ring.
 """
-
-from dataclasses import dataclass
 
 import numpy as np
 
 from nmoplug.analysis.layers.equations import Between, Equations
 from nmoplug.analysis.layers.interference import Interference
-from nmoplug.analysis.layers.moveout import AZIMUTHAL, Moveout
+from nmoplug.analysis.layers.moveout import AZIMUTHAL, ELLIPTIC, Moveout
 from nmoplug.analysis.layers.within import Within
 from nmoplug.analysis.prepare import median
 from nmoplug.analysis.static_variance import station_statics
@@ -19,79 +17,129 @@ from nmoplug.core.arrays import Array
 
 _EVIDENT = 4.0  # standard errors: a smaller variance of the statics is taken as none
 _UNUSED = 1e-12  # of the largest weight: a trace with less lies in the mute at all times
+# A ring's traces share few stations, so its static is larger than the mean of as many independent
+# ones. The excess is at first taken as this share of a trace's variance.
+_FIRST_SHARE = 0.1
 
 
-@dataclass(frozen=True)
-class Coupling:
-    """The statics' part of the normal equations."""
-
-    unknowns: Array  # (unknowns, traces): the terms between the earth and each static
-    variances: Array  # of each static, for a known earth
-    right: Array
-
-    def eliminate(self, normal: Array, right: Array) -> None:
-        """Take from the earth's normal equations what statics could explain as well."""
-        normal -= (self.unknowns * self.variances) @ self.unknowns.T
-        right -= self.unknowns @ (self.variances * self.right)
-
-
-class TraceStatics:
-    """`values` [s] are positive where a trace is late."""
+class Statics:
+    """Those of the `traces` and of the `rings` [s] are positive where they are late."""
 
     def __init__(self, equations: Equations) -> None:
-        self.equations, self.values = equations, np.zeros(len(equations.terms))
-        self.variance = 0.0
-        self._measured = self._information = self.values
+        self.terms, self.frame = equations.terms, equations.frame
+        self.counts = np.diff(self.frame.edges)
+        self.traces, self.rings = np.zeros(len(self.terms)), np.zeros(len(self.counts))
+        self.variance, self.share = 0.0, _FIRST_SHARE
+        self._measured = self._information = self.traces
 
-    def couple(self, within: Within, moveout: Moveout, interference: Interference) -> Coupling:
-        scaled = (within.information / within.cosines).T
-        terms, ring_of = self.equations.terms, self.equations.frame.ring_of
-        design = terms.T / within.rates.T[:, None] - np.swapaxes(within.means, 1, 2)[..., ring_of]
-        design[:, : AZIMUTHAL.start] = 0
-        information = np.sum(scaled / within.cosines.T, axis=0)
-        return Coupling(
-            moveout.adjoint(interference.discounted(design * scaled[:, None])),
-            1 / (information + 1 / self.variance),
-            np.sum(scaled * within.delays.T, axis=0) - self.values / self.variance,
-        )
+    @property
+    def values(self) -> Array:
+        return self.traces + self.rings[self.frame.ring_of]
 
-    def learn(self, within: Within, left: Array) -> None:
-        """Revise the statics and their variance from the delays that the layers have `left`."""
+    def learn(self, within: Within, left: Array, coupling: "Coupling | None", step: Array) -> None:
+        """Revise the traces' statics and their variance after a `step` of the earth.
+
+        Before there is a `coupling`, they come from the delays that the layers have `left`.
+        """
         scaled = within.information / within.cosines
         information = np.vecdot(scaled, 1 / within.cosines).astype(float) + 1e-30
-        measured = self.values + np.vecdot(scaled, left) / information
+        if coupling:
+            measured = (self.traces + coupling.changes(step)[0]) * (
+                1 + 1 / (self.variance * information)
+            )
+        else:
+            measured = self.traces + np.vecdot(scaled, left) / information
         self._measured, self._information = measured, information
         weights = (information / (1 + self.variance * information)) ** 2
         weights = np.minimum(weights, 4 * median(weights[weights >= _UNUSED * weights.max()]))
         variance = weights @ (measured**2 - 1 / information) / weights.sum()
         error = np.sqrt(2 * ((weights / information) ** 2).sum()) / weights.sum()
         self.variance = float(variance) if variance > _EVIDENT * error else 0.0
-        self.values = measured * (1 - 1 / (1 + self.variance * information))
+        self.traces = measured * (1 - 1 / (1 + self.variance * information))
 
-    def extra_covariance(
-        self,
-        covariance: Array,
-        coupling: Coupling,
-        within: Within,
-        between: Between,
-        moveout: Moveout,
-    ) -> Array:
-        """What the fit leaves out: traces share stations, and the rings' mean statics move them."""
-        frame = self.equations.frame
-        response = covariance @ (coupling.unknowns * coupling.variances / self.variance)
+    def learn_rings(self, coupling: "Coupling", step: Array, covariance: Array | None) -> Array:
+        """Revise the rings' statics, and return what that takes from the delays between them.
+
+        With the earth's `covariance`, `share` is revised by MacKay's (1992) evidence rule.
+        """
+        change = coupling.changes(step)[1]
+        self.rings += change
+        if covariance is not None:
+            gain = coupling.gain[:, len(self.traces) :]
+            unknown = (coupling.ring_covariance + gain.T @ covariance @ gain).diagonal()
+            seen = np.sum(self.rings**2 / coupling.ring_prior)
+            self.share *= (seen + 1) / (np.sum(1 - unknown / coupling.ring_prior) + 1)
+        return coupling.ring_design @ change
+
+    def extra_covariance(self, covariance: Array, coupling: "Coupling") -> Array:
+        """What the fit leaves out: traces share stations."""
+        by_traces, by_rings = np.hsplit(covariance @ coupling.gain, [len(self.traces)])
+        by_traces = by_traces / coupling.variance
+        by_rings = (by_rings / (coupling.ring_prior * self.counts))[:, self.frame.ring_of]
         known = self._information
         weights = np.minimum(known, median(known[known**2 >= _UNUSED * known.max() ** 2]))
-        fitted = np.vstack([np.ones(len(weights)), self.equations.terms[:, [0, 5, 9]].T])
-        stations = station_statics(frame.traces.gather, self._measured, weights, fitted)
-        share = min(self.variance / (stations.variance + 1e-30), 1)
-        by_stations = stations.of_stations(response)
-        extra = share * (by_stations @ by_stations.T - stations.variance * response @ response.T)
+        fitted = np.vstack([np.ones(len(weights)), self.terms[:, [0, *ELLIPTIC]].T])
+        stations = station_statics(self.frame.traces.gather, self._measured, weights, fitted)
+        shared, alone = stations.of_stations(by_traces + by_rings), np.hstack([by_traces, by_rings])
+        share = min(coupling.variance / (stations.variance + 1e-30), 1)
+        return share * (shared @ shared.T - stations.variance * alone @ alone.T)
 
-        counts = np.diff(frame.edges)
-        stretch = (frame.members @ (1 / within.cosines)).T / counts
-        steps = np.diff(np.eye(len(counts)), axis=0) * stretch[:, None]
-        by_rings = moveout.adjoint(np.swapaxes(between.design, 1, 2) @ between.precision @ steps)
-        # Traces that share a station count as fewer.
-        crowd = 1 + max(np.trace(extra), 0) / (self.variance * np.sum(response**2) + 1e-30)
-        by_rings = covariance @ by_rings * np.sqrt(crowd * self.variance / counts)
-        return extra + by_rings @ by_rings.T
+
+class Coupling:
+    """The statics' part of the normal equations of one pass: those of the traces, then the rings."""
+
+    def __init__(
+        self,
+        statics: Statics,
+        within: Within,
+        between: Between,
+        right: Array,
+        moveout: Moveout,
+        interference: Interference,
+    ) -> None:
+        """`right` is the right side in the terms of each reflector."""
+        frame, self.variance, self._count = statics.frame, statics.variance, len(statics.traces)
+        scaled = (within.information / within.cosines).T
+        design = (
+            statics.terms.T / within.rates.T[:, None]
+            - within.means.swapaxes(1, 2)[..., frame.ring_of]
+        )
+        design[:, : AZIMUTHAL.start] = 0
+        self._variances = 1 / (np.sum(scaled / within.cosines.T, axis=0) + 1 / self.variance)
+        of_traces = np.sum(scaled * within.delays.T, axis=0) - statics.traces / self.variance
+
+        stretch = (frame.members @ (1 / within.cosines)).T / statics.counts
+        steps = np.diff(np.eye(len(statics.counts)), axis=0)
+        self.ring_design = steps * stretch[:, None] * between.live[..., None]
+        self.ring_prior = self.variance * (statics.share + 1 / statics.counts)
+        weighted = between.precision @ self.ring_design
+        normal = np.tensordot(self.ring_design, weighted, ([0, 1], [0, 1]))
+        self.ring_covariance = np.linalg.inv(normal + np.diag(1 / self.ring_prior))
+        of_rings = np.tensordot(between.delays, weighted, 2) - statics.rings / self.ring_prior
+
+        cross = np.dstack([design * scaled[:, None], between.design.swapaxes(1, 2) @ weighted])
+        self.unknowns, ties = (
+            moveout.adjoint(interference.discounted(cross)),
+            interference.ties(cross),
+        )
+        self.right = (
+            np.append(of_traces, of_rings) - interference.ties(right[..., None])[:, 0] @ ties
+        )
+        # The interference ties the statics to each other. Woodbury's identity inverts that.
+        rows, tied = self._alone(np.vstack([self.unknowns, self.right])), self._alone(ties)
+        rows += rows @ ties.T @ np.linalg.solve(np.eye(len(ties)) - tied @ ties.T, tied)
+        self.gain, self._for_no_step = rows[:-1], rows[-1]
+
+    def _alone(self, rows: Array) -> Array:
+        """The `rows` times the statics' covariance for a known earth and no interference."""
+        traces, rings = np.hsplit(rows, [self._count])
+        return np.hstack([traces * self._variances, rings @ self.ring_covariance])
+
+    def eliminate(self, normal: Array, right: Array) -> None:
+        """Take from the earth's normal equations what statics could explain as well."""
+        normal -= self.gain @ self.unknowns.T
+        right -= self.gain @ self.right
+
+    def changes(self, step: Array) -> list[Array]:
+        """Those of the traces' statics and of the rings' that go with a `step` of the earth."""
+        return np.split(self._for_no_step - step @ self.gain, [self._count])
