@@ -20,6 +20,7 @@ _UNUSED = 1e-12  # of the largest weight: a trace with less lies in the mute at 
 # A ring's traces share few stations, so its static is larger than the mean of as many independent
 # ones. The excess is at first taken as this share of a trace's variance.
 _FIRST_SHARE = 0.1
+_LOOSE = 1 + 1e-6  # keeps the equations of noise-free traces from being singular in a ring's mean
 
 
 class Statics:
@@ -99,13 +100,14 @@ class Coupling:
     ) -> None:
         """`right` is the right side in the terms of each reflector."""
         frame, self.variance, self._count = statics.frame, statics.variance, len(statics.traces)
-        scaled = (within.information / within.cosines).T
+        information = within.information.T.astype(float)
+        scaled = information / within.cosines.T
         design = (
             statics.terms.T / within.rates.T[:, None]
             - within.means.swapaxes(1, 2)[..., frame.ring_of]
         )
         design[:, : AZIMUTHAL.start] = 0
-        self._variances = 1 / (np.sum(scaled / within.cosines.T, axis=0) + 1 / self.variance)
+        variances = 1 / (np.sum(scaled / within.cosines.T, axis=0) + 1 / self.variance)
         of_traces = np.sum(scaled * within.delays.T, axis=0) - statics.traces / self.variance
 
         stretch = (frame.members @ (1 / within.cosines)).T / statics.counts
@@ -125,15 +127,17 @@ class Coupling:
         self.right = (
             np.append(of_traces, of_rings) - interference.ties(right[..., None])[:, 0] @ ties
         )
-        # The interference ties the statics to each other. Woodbury's identity inverts that.
-        rows, tied = self._alone(np.vstack([self.unknowns, self.right])), self._alone(ties)
-        rows += rows @ ties.T @ np.linalg.solve(np.eye(len(ties)) - tied @ ties.T, tied)
-        self.gain, self._for_no_step = rows[:-1], rows[-1]
-
-    def _alone(self, rows: Array) -> Array:
-        """The `rows` times the statics' covariance for a known earth and no interference."""
-        traces, rings = np.hsplit(rows, [self._count])
-        return np.hstack([traces * self._variances, rings @ self.ring_covariance])
+        rows = np.vstack([self.unknowns, self.right, ties])
+        weighed = np.hstack(
+            [rows[:, : self._count] * variances, rows[:, self._count :] @ self.ring_covariance]
+        )
+        # Delays are measured behind their ring's mean, which ties its traces to each other.
+        means = scaled / np.sqrt(information @ frame.members.T * _LOOSE + 1e-30)[:, frame.ring_of]
+        for ring in frame.rings:
+            _tie(weighed[:, ring], means[:, ring], means[:, ring] * variances[ring])
+        weighed, tied = np.vsplit(weighed, [-len(ties)])
+        _tie(weighed, ties, tied)
+        self.gain, self._for_no_step = weighed[:-1], weighed[-1]
 
     def eliminate(self, normal: Array, right: Array) -> None:
         """Take from the earth's normal equations what statics could explain as well."""
@@ -143,3 +147,11 @@ class Coupling:
     def changes(self, step: Array) -> list[Array]:
         """Those of the traces' statics and of the rings' that go with a `step` of the earth."""
         return np.split(self._for_no_step - step @ self.gain, [self._count])
+
+
+def _tie(weighed: Array, ties: Array, tied: Array) -> None:
+    """Turn rows times N⁻¹ into those rows times (N - tiesᵀ ties)⁻¹, by Woodbury's identity.
+
+    `tied` is the ties times N⁻¹.
+    """
+    weighed += weighed @ ties.T @ np.linalg.solve(np.eye(len(ties)) - tied @ ties.T, tied)
