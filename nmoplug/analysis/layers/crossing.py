@@ -15,6 +15,9 @@ from nmoplug.core.arrays import Array
 TOO_MUCH = 0.07
 _SMOOTH = 3.0  # rings: the standard deviation of the straight line that follows the amplitude
 _AROUND = 7.0  # reflectors: that of the window, within which the layers share their errors
+# Cosines of the angle of incidence over which the far traces fade out. Beyond them, strong beds
+# reflect totally and guide waves, which sag too but hardly bias the fit.
+_STEEP = (0.65, 0.75)
 _SURE = 3.0  # standard errors
 
 
@@ -23,6 +26,8 @@ def crossing_share(fit: Fit) -> Array:
     frame, (sums, folds) = fit.frame, fit.flat.sums
     halves = sums / (folds + 1e-9)
     weights = folds[0] * folds[1] / (folds[0] + folds[1] + 1e-9)
+    cosines = frame.members @ fit.flat.cosines / np.diff(frame.edges)[:, None]
+    weights *= np.interp(cosines, _STEEP, (0, 1)).astype(np.float32) @ frame.windows.T
     coherent = np.sum(weights * halves[0] * halves[1], axis=0) @ frame.windows
     left = np.sqrt(weights) * _less_flat_events(halves.mean(axis=0), weights)
 
