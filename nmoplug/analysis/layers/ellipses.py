@@ -4,22 +4,14 @@ from typing import Any
 
 import numpy as np
 
-from nmoplug.analysis.layers.earth import ELLIPSE, SLOPES, SX, SY, VELOCITY, C, Earth, S
-from nmoplug.analysis.layers.fit import Fit, cholesky
+from nmoplug.analysis.layers.earth import ELLIPSE, SLOPES, SX, SY, Earth
+from nmoplug.analysis.layers.errors import layer_errors, resolution
+from nmoplug.analysis.layers.fit import Fit
 from nmoplug.analysis.layers.moveout import AZIMUTHS, SQUARES, TO_HARMONICS, trace_fan
 from nmoplug.core import algebra
 from nmoplug.core.arrays import Array
 from nmoplug.intervals.moments import outer
 
-# Interbed multiples carry the anisotropy of the rock above into the moveout of the rock below.
-# They are as strong as the tuning is, and are taken to carry this share of it for a tuning of 1.
-_LEAKAGE, _MOST_LEAKAGE = 0.5, 0.6
-_LEAK_TIME = 0.3  # s: how far down they carry it, and over how long their errors are alike
-_BLUR = 0.35  # of the resolution: the standard deviation of a box that wide
-# The fit takes each reflector's tuning as its own, but neighbours share some, and the mean velocity
-# absorbs that part. On synthetic thin beds its errors are then too small by about this factor.
-_SHARED_TUNING = 1.3
-_LEFT = 0.4  # the leakage that suppression leaves, of multiples as strong as the primaries
 _WIDEST = 3.0  # x² / (V t0)² out to which η and κ are fitted: where t0 / t is a half
 _KAPPA_LIMITS = (0.2, 4.0)
 
@@ -29,7 +21,9 @@ def ellipses_at(fit: Fit, times: Array) -> dict[str, Any]:
     earth, length = fit.earth, fit.frame.traces.length
     layers, shares = earth.properties(), earth.share_above(times)
     squares = algebra.exponential(layers[:, ELLIPSE]) * length**2
-    errors = algebra.exponential_jacobian(layers[:, ELLIPSE]) @ _errors(fit, layers) * length**2
+    errors = (
+        algebra.exponential_jacobian(layers[:, ELLIPSE]) @ layer_errors(fit, layers) * length**2
+    )
 
     def averaged(weights: Array) -> tuple[Array, Array]:
         """W and its errors, for the mean of W⁻¹ with those weights: eq. 28."""
@@ -47,7 +41,7 @@ def ellipses_at(fit: Fit, times: Array) -> dict[str, Any]:
     along = {
         "eta": eta,
         "kappa": kappa,
-        "resolution": _resolution(fit),
+        "resolution": resolution(fit),
         "slopes": layers[:, SLOPES] * dips,
         "slopes_err": np.column_stack(slopes_err) * dips,
     }
@@ -70,41 +64,6 @@ def between(knots: Array, fields: dict[str, Array], times: Array) -> dict[str, A
     return found
 
 
-def _errors(fit: Fit, layers: Array) -> Array:
-    """The change of each layer's VELOCITY, C and S for each of some independent standard errors."""
-    earth, ellipticity = fit.earth, layers[:, ELLIPSE] * [0, 1, 1]
-    own = np.r_[tuple(earth.columns[ELLIPSE])]
-    measured = np.zeros((3 * len(layers), len(own)))
-    measured[: len(own)] = cholesky(fit.covariance[own][:, own])
-    measured[: len(layers)] *= _SHARED_TUNING
-    errors = [measured.reshape(3, len(layers), -1).swapaxes(0, 1), _leakage(fit, ellipticity)]
-    if not earth.interval.any():
-        errors.append(_blurring(fit, ellipticity))
-    return np.concatenate(errors, axis=-1)
-
-
-def _leakage(fit: Fit, ellipticity: Array) -> Array:
-    """Errors for what the multiples of neighbouring reflectors have in common."""
-    earth = fit.earth
-    lags = (earth.middles[:, None] - earth.middles) / _LEAK_TIME
-    above = np.exp(-np.abs(lags)) * (lags >= 0) * earth.thickness
-    contrast = above @ ellipticity / above.sum(axis=1)[:, None] - ellipticity
-    centres = np.arange(earth.bases[-1] / _LEAK_TIME + 1)
-    bumps = np.exp(-((earth.middles[:, None] / _LEAK_TIME - centres) ** 2) / 2)
-    size = np.hypot(min(_LEAKAGE * fit.tuning, _MOST_LEAKAGE), _LEFT * min(fit.removed, 1))
-    bumps *= size / np.linalg.norm(bumps, axis=1)[:, None]
-    return contrast[..., None] * bumps[:, None]
-
-
-def _blurring(fit: Fit, ellipticity: Array) -> Array:
-    """With no horizons to hold them, the edges of fractured rock are sharper than they come out."""
-    earth, widths = fit.earth, _BLUR * _resolution(fit)
-    lags = (earth.middles[:, None] - earth.middles) / np.minimum.outer(widths, widths)
-    exchange = np.exp(-(lags**2) / 2) * earth.thickness
-    blurred = exchange @ ellipticity / exchange.sum(axis=1)[:, None]
-    return (ellipticity - blurred)[..., None]
-
-
 def _shared(w: Array, loadings: Array) -> Array:
     """The three patterns of error that the rows have most in common, as `Ellipses.shared`."""
     some = loadings[:: 1 + len(w) // 8]
@@ -112,20 +71,6 @@ def _shared(w: Array, loadings: Array) -> Array:
     rows = rows / (np.linalg.norm(rows, axis=1, keepdims=True) + 1e-9 * np.abs(rows).max())
     energies, mixtures = np.linalg.eigh(rows @ rows.T)
     return loadings @ (rows.T @ mixtures[:, -3:] / np.sqrt(np.maximum(energies[-3:], 1e-9)))
-
-
-def _resolution(fit: Fit) -> Array:
-    """Around each layer, the time within which the data fix one value of the ellipticity.
-
-    Where the azimuths give no ellipse, it is one value of the velocity.
-    """
-    earth = fit.earth
-    kinds = (C, S) if earth.azimuths else (VELOCITY,)
-    fixed = np.mean([fit.resolution[earth.columns[k]] for k in kinds], axis=0).clip(0, 1)
-    counted = np.append(0, np.cumsum(fixed + 1e-9))
-    edges = np.append(0, earth.bases)
-    first = (counted[1:] - 0.5).clip(0, max(counted[-1] - 1, 0))
-    return np.interp(first + 1, counted, edges) - np.interp(first, counted, edges)
 
 
 def _nonhyperbolic(earth: Earth, layers: Array, squares: Array) -> tuple[Array, Array]:

@@ -87,7 +87,7 @@ class Statics:
 
 
 class Coupling:
-    """The statics' part of the normal equations of one pass: those of the traces, then the rings."""
+    """The statics' part of the normal equations of one pass: the traces', and then the rings'."""
 
     def __init__(
         self,
