@@ -80,6 +80,8 @@ def read_log(source: PathLike, unit: str) -> WellLog:
             curves[:, k] = read[key] if k == 2 or key.startswith("V") else 1 / read[key]
     kept = np.isfinite(depth) & np.isfinite(curves[:, 0])
     depth, first = np.unique(depth[kept], return_index=True)
+    if len(depth) < 2 and (empty := [key for key in MNEMONICS[0] if key in found]):
+        raise InputError(f"{name} has only nulls in {', '.join(empty)}; give a log with a P sonic")
     if len(depth) < 2:
         raise InputError(
             f"{name} has no P sonic among {', '.join(sorted(found))[:100]}; name it DT or VP"
