@@ -13,8 +13,9 @@ import sys
 from collections import deque
 from collections.abc import Callable, Generator, Iterator
 from concurrent.futures import BrokenExecutor, Executor, Future, ThreadPoolExecutor
+from contextlib import contextmanager
 from logging.handlers import BufferingHandler
-from threading import Thread
+from threading import Thread, current_thread, main_thread
 
 from nmoplug.core.exceptions import InputError, log
 from nmoplug.core.threads import thread_count
@@ -43,6 +44,21 @@ def _begin(work: Work) -> None:
         os._exit(1)
 
     Thread(target=end_with_parent, daemon=True).start()
+
+
+@contextmanager
+def _interrupts_held() -> Iterator[None]:
+    """Python would print an interrupt that came during a fork, and go on. This one comes after."""
+    held: list[int] = []
+    kinds = (signal.SIGINT, signal.SIGTERM) if current_thread() is main_thread() else ()
+    handlers = {kind: signal.signal(kind, lambda number, _: held.append(number)) for kind in kinds}
+    try:
+        yield
+    finally:
+        for kind, handler in handlers.items():
+            signal.signal(kind, handler)
+    for number in held:
+        signal.raise_signal(number)
 
 
 def _in_fork(chain: list[int], loaded: list[Loaded] | None) -> Noted:
@@ -87,6 +103,8 @@ def on_cores(
     running: deque[Future[Noted]] = deque()
     ahead = (_AHEAD if length == 1 else 2) * workers
     try:
+        with _interrupts_held():
+            pool.submit(int)  # the first task forks the workers
         for chain in order:
             running.append(
                 pool.submit(task, chain, list(load(chain)) if gathers.in_order else None)

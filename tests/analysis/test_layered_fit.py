@@ -91,3 +91,39 @@ def test_intervals_cut_from_samples_have_errors_that_hold_the_smoothing():
     scores = (found.anisotropy - TRUE.anisotropy) / found.anisotropy_err
     assert 0.3 < np.sqrt(np.mean(scores[:, [1, 3]] ** 2)) < 1.5
     assert np.mean(found.labels[:, 2] == "ok") < 0.2  # the isotropic one between them
+
+
+def delayed(gather, delays):
+    shifts = np.exp(-2j * np.pi * np.outer(delays, np.fft.rfftfreq(1024, gather.time.d)))
+    late = np.fft.irfft(np.fft.rfft(gather.data, 1024) * shifts)[:, : gather.time.n]
+    return replace(gather, data=late)
+
+
+def test_statics_that_go_with_offset_do_not_move_the_velocities():
+    gather, rng = superbin(6), np.random.default_rng(6)
+    delays = rng.normal(0, 0.002, gather.fold) + 0.004 * np.sin(gather.distances / 150)
+    check_intervals(found := dix(estimate(delayed(gather, delays), TRUE.t0)), TRUE)
+    assert np.all(found.vfast_err < 0.03 * found.vfast)
+
+
+def test_the_errors_hold_statics_in_clear_data():
+    """Statics and interference can stand in for each other, and both for anisotropy."""
+    scores = []
+    for seed in range(8):
+        gather = superbin(seed, noise=0.2)
+        delays = np.random.default_rng(seed).normal(0, 0.005, gather.fold)
+        found = dix(estimate(delayed(gather, delays), TRUE.t0))
+        variances = np.einsum("kii->ki", algebra.propagate(algebra.HARMONICS, found.covariance))
+        scores.append(((found.w - TRUE.w) @ algebra.HARMONICS.T)[:, 1:] ** 2 / variances[:, 1:])
+    assert 0.5 < np.sqrt(np.mean(scores)) < 1.4
+
+
+def test_weak_reflections_below_strong_ones_have_larger_errors():
+    gather = superbin(7, noise=0.1)
+    arrival = np.hypot(TRUE.t0[2] + 0.1, gather.distances / 2600)
+    shade = np.where(gather.time.values > arrival[:, None], 0.3, 1)
+    plain, shaded = (
+        dix(estimate(g, TRUE.t0)) for g in (gather, replace(gather, data=gather.data * shade))
+    )
+    assert shaded.vfast_err[3] > 1.3 * plain.vfast_err[3]
+    assert shaded.vfast_err[1] == pytest.approx(plain.vfast_err[1], rel=0.2)

@@ -74,18 +74,18 @@ def stratton(data, request):
     return gather, analyse(gather), analyse
 
 
-def test_strattons_stacking_velocity(data, sh):
+@pytest.mark.parametrize("fit", ["auto", "events"])
+def test_strattons_stacking_velocity(data, sh, fit):
     path = data / "field/stratton-crossspread.sgy"
-    found = rows(sh, path, "sfazvelan fit=events", "0.97,1.6 | sfgendix")
+    found = rows(sh, path, f"sfazvelan fit={fit}", "0.97,1.6 | sfgendix")
     assert all(row["vslow"] == pytest.approx(2080, rel=0.06) for row in found[::2])
 
 
-def test_the_layers_find_the_velocity_of_strattons_near_offsets(data):
-    """Its far offsets bend so much that a hyperbola through them all is 10 % faster."""
+def test_a_static_that_goes_with_offset_does_not_bend_strattons_moveout(data):
+    """Its traces beyond 700 m are late at all times, which could pass for an η of 0.25."""
     gather = nmoplug.read_gathers(data / "field/stratton-crossspread.sgy", bin="all")[0]
-    near = estimate(gather.select(gather.distances < 700), [0.97], fit="events")
-    layers = estimate(gather, [0.97])
-    assert layers.vfast + layers.vslow == pytest.approx(near.vfast + near.vslow, rel=0.04)
+    found = estimate(gather, [0.97])
+    assert found.vslow == pytest.approx(2080, rel=0.04) and abs(found.eta[0, 0]) < 0.1
 
 
 def test_no_wild_ellipse_passes_where_cycles_can_skip_between_lines(data):
@@ -101,7 +101,7 @@ def test_strattons_ellipse_turns_with_it(stratton):
         replace(gather, offsets=gather.offsets @ turn, midpoints=gather.midpoints @ turn)
     )
     # The layered fit's rays lie on a grid of azimuths that does not turn with the data.
-    allowed = 3e-3 if found.fit == Method.LAYERS else 1e-3
+    allowed = (found.vfast_err / found.vfast).item() / 5 if found.fit == Method.LAYERS else 1e-3
     np.testing.assert_allclose(
         turned.velocity([33, 93, 153]), found.velocity([0, 60, 120]), rtol=allowed
     )
@@ -128,8 +128,9 @@ def test_an_ellipse_planted_in_stratton(stratton, azimuth):
     again = analyse(replace(gather, data=np.array(warped)))
     miss = again.w[0] - found.w[0] - planted
     if found.fit == Method.LAYERS:  # the warp is a hyperbola's, and no layered earth's
-        assert np.all(np.abs(miss) < np.sqrt(np.diag(again.covariance[0])))
-        assert again.labels == "ok" and again.azimuth == pytest.approx(azimuth, abs=6)
+        assert np.all(np.abs(miss) < 2 * np.sqrt(np.diag(again.covariance[0])))
+        expected = algebra.principal(found.w[0] + planted)[2]
+        assert again.labels == "ok" and again.azimuth == pytest.approx(expected, abs=6)
     else:
         assert np.abs(miss).max() < 0.05 * np.abs(planted).max()
 

@@ -196,6 +196,11 @@ def test_a_logged_bed_reflects_with_its_impedance_at_its_own_depth(tmp_path):
 def test_files_that_are_no_usable_log_are_refused(tmp_path):
     with pytest.raises(InputError, match="no P sonic among GR, RHOB"):
         read_log(log_file(tmp_path, sonic="GR"), "m")
+    (nulls := log_file(tmp_path)).write_text(
+        LAS.format(unit="M", sonic="DT") + "1 -999.25 2\n2 -999.25 2"
+    )
+    with pytest.raises(InputError, match="only nulls in DT"):
+        read_log(nulls, "m")
     with pytest.raises(InputError, match="depths' unit"):
         read_log(log_file(tmp_path, unit=""), "m")
     with pytest.raises(InputError, match="under 10 beds"):

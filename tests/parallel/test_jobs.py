@@ -67,7 +67,7 @@ def test_a_killed_run_goes_on(sh, survey, expected, start, blow):
     command = f"{JOB} checkpoint=kept < {survey} > e.rsf"
     wait_for_results(sh, job := start(command))
     job.send_signal(blow)
-    assert job.wait() != 0 and "Traceback" not in job.stderr.read()
+    assert "Traceback" not in (said := job.stderr.read()) and job.wait() != 0, said
     assert not (sh.folder / "e.rsf").read_bytes() and not (sh.folder / "e.rsf@").exists()
     with (sh.folder / "kept/nmoplug-results").open("ab") as journal:
         journal.write(b"half a record" * 3)
