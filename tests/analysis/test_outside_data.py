@@ -129,8 +129,9 @@ def test_an_ellipse_planted_in_stratton(stratton, azimuth):
     miss = again.w[0] - found.w[0] - planted
     if found.fit == Method.LAYERS:  # the warp is a hyperbola's, and no layered earth's
         assert np.all(np.abs(miss) < 2 * np.sqrt(np.diag(again.covariance[0])))
-        expected = algebra.principal(found.w[0] + planted)[2]
-        assert again.labels == "ok" and again.azimuth == pytest.approx(expected, abs=6)
+        # The gather's own ellipse is not significant, so all of it or none may be added.
+        ends = [azimuth, algebra.principal(found.w[0] + planted)[2]]
+        assert again.labels == "ok" and np.abs(again.azimuth - ends).min() < 6
     else:
         assert np.abs(miss).max() < 0.05 * np.abs(planted).max()
 
