@@ -19,10 +19,14 @@ from nmoplug.formats import rsf
 SIDES, ROUNDS = {"small": 4, "large": 16}, 5  # superbins along each side of a survey
 SURVEY = "geometry=land dx=0.2 maxoff=2.45 line=0.4 station=0.1 nt=626 beds=300 noise=1"
 READ = "segy={name}.sgy bin=200 nx={side} ny={side} x0=0 y0=0"
+PICKS = "0.35,2200,2.45,2800"  # a rough velocity
+FLAT = READ.replace(".sgy", "-flat.sgy") + f" nmo={PICKS}"
 JOBS = {
     "sfazvelan | sfgendix": f"sfazvelan {READ} | sfgendix",
     "  with four times": f"sfazvelan {READ} times=0.7,1.05,1.4,1.75 | sfgendix",
     "  with guide=": f"sfazvelan {READ} guide=guide.rsf | sfgendix",
+    "  flattened, with nmo=": f"sfazvelan {FLAT} | sfgendix",
+    "  with neighbours=n": f"sfazvelan {READ} neighbours=n | sfgendix",
     "  with multiples=y": f"sfazvelan {READ} multiples=y | sfgendix",
     "sfazstatics": f"sfazstatics {READ}",
     "sfaznmo": f"sfaznmo {READ} velocity=guide.rsf",
@@ -46,6 +50,7 @@ def prepare(folder: Path) -> list[nmoplug.Gather]:
     layered(folder / "model.toml", 7)
     for name, side in SIDES.items():
         shell(f"sfazsynth model=model.toml {SURVEY} nx={side} ny={side} > {name}.sgy", folder)
+        shell(f"sfaznmo segy={name}.sgy velocity={PICKS} format=segy > {name}-flat.sgy", folder)
     shell("sfnmoellipse model=model.toml > guide.rsf", folder)
     gathers = nmoplug.read_gathers(folder / "large.sgy", bin=200)
     some = [gathers[k] for k in range(0, len(gathers), SIDES["large"] + 1)]
@@ -102,7 +107,7 @@ def where_the_time_goes(gathers: list[nmoplug.Gather]) -> None:
     }
     shares = {step: spent[function] for step, function in STEPS.items()}
     shares["solving, the prior and the checks"] = 1 - sum(shares.values())
-    report("the layered fit: " + ", ".join(f"{step} {s:.0%}" for step, s in shares.items()))
+    report("a superbin fitted alone: " + ", ".join(f"{step} {s:.0%}" for step, s in shares.items()))
 
 
 if __name__ == "__main__":

@@ -21,6 +21,7 @@ _LEFT = 0.4  # the leakage that suppression leaves, of multiples as strong as th
 # sized on synthetic wavefields of well logs.
 _SHADOW_VELOCITY, _SHADOW_ELLIPSE = 0.06, 0.25
 _SHADOW_TIME = 2.0  # s: multiples build up until then
+_SHADOW_TUNING = 0.2  # with less, the traces show that there are few
 _DARKEST = 1.5  # times those errors, at most
 
 
@@ -53,6 +54,7 @@ def _multiples(fit: Fit, ellipticity: Array) -> Array:
     energy = fit.delays.stack**2 @ frame.windows / (frame.windows.sum(axis=0) + 1e-3)
     excess = (above @ energy / (energy @ frame.nearby + 1e-30) - 1) / (2**2 - 1)
     shadow = excess.clip(0, _DARKEST) @ frame.nearby * np.minimum(earth.bases / _SHADOW_TIME, 1)
+    shadow *= min(fit.tuning / _SHADOW_TUNING, 1)
     lacking = _SHADOW_ELLIPSE * above @ ellipticity + [_SHADOW_VELOCITY, 0, 0]
     of_reflectors = (shadow[:, None] * lacking)[..., None] * bumps
     shaded = np.diff(of_reflectors, axis=0, prepend=0) / earth.thickness[:, None, None]
