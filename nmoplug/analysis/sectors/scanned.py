@@ -8,6 +8,7 @@ import numpy as np
 from nmoplug.analysis.sectors.fitting import fit_harmonics, harmonic_response
 from nmoplug.analysis.sectors.offsets import hyperbola_bias
 from nmoplug.analysis.sectors.record import ETA_PRIOR, ScanRecord
+from nmoplug.core import algebra
 from nmoplug.core.arrays import Array, ArrayLike
 from nmoplug.core.status import Status, worst
 
@@ -16,6 +17,9 @@ _SIGNAL = 1 / 3  # of the sectors: noise is picked in fewer than these at one ti
 _OWN = 0.4  # of the error of η: what it changes by from one event to the next
 _LEAST_WEIGHT = 0.1  # of a sector beside the best: the picks' errors are not all from noise
 _LEAST_SHARE = 0.3  # of 1 / V² that a hyperbola can be left with
+# Where other reflections lie within REACH [s], a pick is that of the strongest, some _AWAY [s] from
+# its time. The rock between them has an unknown ellipse, of about _USUAL in each component.
+REACH, _AWAY, _USUAL = 0.08, 0.04, 0.03
 
 
 class Origin(IntEnum):
@@ -86,3 +90,11 @@ def fit_scanned(
         [Status.NO_SIGNAL, Status.EDGE_OF_RANGE, Status.LOW_FOLD],
     )
     return fields | {"status": worst(fields["status"], verdict)}
+
+
+def of_neighbours(t0: Array, w: Array) -> Array:
+    """What neighbouring reflections add to the covariance of W among dense ones, by eq. 28."""
+    error = _USUAL * _AWAY / np.maximum(t0, _AWAY) * w[..., :2].mean(axis=-1)
+    return error[..., None, None] ** 2 * algebra.propagate(
+        algebra.FROM_HARMONICS, np.diag([0, 1, 1])
+    )

@@ -12,7 +12,7 @@ from itertools import chain
 import numpy as np
 
 from nmoplug.analysis.flatness import without_flattened
-from nmoplug.analysis.sectors.scanned import Origin, fit_scanned
+from nmoplug.analysis.sectors.scanned import REACH, Origin, fit_scanned, of_neighbours
 from nmoplug.core.arrays import Array
 from nmoplug.core.axes import Axis, Grid
 from nmoplug.core.ellipse import Ellipses
@@ -104,10 +104,15 @@ class VelocityCube:
     ) -> Ellipses:
         """The ellipses of a block's velocities: at its own times, or at (midpoints, times)."""
         arrays = [block, self.origins(block), np.ones_like(block) if weights is None else weights]
+        picked = np.mean(arrays[1] == Origin.MEASURED, axis=1, keepdims=True)
         if times is not None:
             arrays = [self.at(values, times, between=k != 1) for k, values in enumerate(arrays)]
         t0, time = (self.t0, self.time) if times is None else (times, None)
         fields = fit_scanned(self.record, t0, *(np.swapaxes(values, 1, 2) for values in arrays))
+        if self.time and self.header.flag("pick_marks"):
+            near = (self.at(picked, np.atleast_2d(t0) + lag)[:, 0] > 0.5 for lag in (-REACH, REACH))
+            dense = np.logical_or(*near)[..., None, None]
+            fields["covariance"] = fields["covariance"] + dense * of_neighbours(t0, fields["w"])
         measured = fields["status"] != Status.NO_SIGNAL if time else None
         fields |= {"t0": t0, "time": time, "measured": measured}
         found = Ellipses(unit=self.unit, interval=self.interval, **fields)
