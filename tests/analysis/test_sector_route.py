@@ -74,6 +74,13 @@ def test_anisotropy_across_a_narrow_spread_is_found(tmp_path, run):
     np.testing.assert_allclose(found.azimuth, 20, atol=4)
 
 
+def test_a_pick_among_dense_reflections_has_the_error_of_its_time(tmp_path, run):
+    """However clear it is, it may be that of a reflection some 40 ms away."""
+    write_segy(tmp_path / "in.sgy", dense(2, 1.0, 0.0, 5.0, noise=0.05))
+    moved = route(run, {}).anisotropy_err * np.array(TIMES) / 0.04
+    assert np.all((moved > 2.5) & (moved < 6))
+
+
 def test_a_narrow_gather_in_a_wide_survey_gets_like_offsets():
     rng = np.random.default_rng(0)
     survey = SectorOffsets.of([scattered(rng, 500)[0] for _ in range(9)], NINE)
