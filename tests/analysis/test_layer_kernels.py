@@ -1,9 +1,5 @@
 """The compiled parts of the layered fit, against NumPy and finite differences."""
 
-import os
-import subprocess
-import sys
-
 import numpy as np
 import pytest
 from numba import njit
@@ -36,18 +32,6 @@ def test_a_parabola_is_read_exactly_at_places_in_any_order(order, count):
     np.testing.assert_allclose(
         cubic_at(parabola(np.arange(200)), places), parabola(places), atol=1e-5
     )
-
-
-@pytest.mark.calibration
-def test_a_processor_with_no_vector_shuffle(tmp_path):
-    generic = {
-        "NUMBA_CPU_NAME": "generic",
-        "NUMBA_CPU_FEATURES": "",
-        "NUMBA_CACHE_DIR": str(tmp_path),
-    }
-    command = [sys.executable, "-m", "pytest", "-q", "-p", "no:cacheprovider", __file__]
-    done = subprocess.run(command, env=os.environ | generic, capture_output=True, text=True)
-    assert done.returncode == 0, done.stdout
 
 
 def test_inverses_of_badly_scaled_matrices():
