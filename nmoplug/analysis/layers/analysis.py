@@ -56,33 +56,34 @@ def fit_gather(
     harmonics = algebra.eta_terms(traces.gather.azimuths).T[:3] * traces.distances**2
     bases, azimuths = layer_bases(traces.period, last, horizons), resolves_azimuth(harmonics)
     earth = Earth(bases, horizons, azimuths, dips, settings.eta)
-    if lead and guide is not None:  # the guide spares a search that would only confirm the lead
-        if found := _fit_from(lead, traces, earth, lead.trend, settings):
-            return found
-        lead = None
-
     scanned = np.arange(first + traces.period, last, trends.HOP * traces.period)
+    if lead:
+        lead.start(earth, traces.length)
+        # A guide spares the scan, which would only confirm the lead.
+        trend = trends.trend_along(traces, scanned, earth) if guide is None else lead.trend
+        if trend and (found := _fit_from(lead, traces, earth, trend, settings)):
+            return found
+
     slowest, fastest = (v / traces.length for v in settings.limits(gather, VELOCITIES))
     near = None if guide is None else np.interp(scanned, gather.time.values, guide) / traces.length
     trend = trends.find_trend(traces, scanned, (slowest, fastest), near, dips)
     if settings.fit == "auto" and not are_dense(trend.powers > COHERENT, loosely=True):
         return None
-    agrees = lead and lead.agrees_with(trend, traces.length)
-    found = _fit_from(lead, traces, earth, trend, settings) if agrees else None
-    return found or _fit_from(None, traces, earth, trend, settings)
+    return _fit_from(None, traces, earth, trend, settings)
 
 
 def _fit_from(
     lead: Lead | None, traces: Traces, earth: Earth, trend: trends.Trend, settings: Settings
 ) -> tuple[Fit, trends.Trend, Verdict] | None:
-    """The fit that starts from the `lead`, if the traces bear that out; or from the `trend`."""
+    """The fit of an `earth` that the `lead` started, if the traces bear that out.
+
+    With no lead it starts from the `trend`.
+    """
     prior = Prior(earth, float(median(trend.velocities)))
-    if lead:
-        lead.start(earth, traces.length)
-    else:
+    if not lead:
         trends.follow(earth, prior, trend)
-    stretch = STRETCH if settings.stretch is None else settings.stretch
-    if not (fit := fit_layers(traces, earth, prior, stretch, settings.type == "avo", bool(lead))):
+    stretch, avo = STRETCH if settings.stretch is None else settings.stretch, settings.type == "avo"
+    if not (fit := fit_layers(traces, earth, prior, stretch, avo, bool(lead))):
         return None
     verdict = judge(fit)
     return None if lead and not lead.is_matched(fit, verdict) else (fit, trend, verdict)

@@ -7,7 +7,7 @@ from scipy.linalg import lapack
 
 from nmoplug.analysis.layers.delays import Delays, measure
 from nmoplug.analysis.layers.earth import SX, VELOCITY, C, Earth, S
-from nmoplug.analysis.layers.equations import Equations
+from nmoplug.analysis.layers.equations import TUNING, Equations
 from nmoplug.analysis.layers.flatten import Flat, Flattener
 from nmoplug.analysis.layers.fractures import weigh_ratio
 from nmoplug.analysis.layers.interference import Interference
@@ -31,8 +31,11 @@ STEEPEST = 0.9  # the sine of the angle of incidence: beyond it, reflections nea
 _SETTLED = 0.5
 _OPENED = 15.0  # the same of the first step that sees everything: an opening pass leaves about this
 _SLOWEST = 0.7  # the share of its work that a pass is taken to leave, at most; noise makes it large
+_USUAL = 0.3  # the same of an ordinary first pass from a neighbour, which leaves 0.15 to 0.3
+_SAME_MISFIT = 1.3  # a ratio of variances, which changes the errors by under 15 %
 _LARGEST_STEP = 0.4  # of any velocity or η: beyond it the moveout is not linear in them
 _BAD_TRACES = 0.05  # the share of traces that are expected to be dead, reversed or pure noise
+_FEW_BAD = 0.001  # a share of them that does no harm
 
 
 @dataclass(frozen=True)
@@ -125,9 +128,11 @@ def fit_layers(
         if opened and (sizes[0] > _OPENED or _turned(earth, start) > _SKIPPING):
             return None
         equations.learn(within, left, between, change)
-        if _still_to_come(sizes) < _SETTLED or number == MOST_PASSES:
+        revised = _quality(flat, delays, frame)
+        known = len(sizes) > 1 or (opened and _is_ordinary(equations, statics, revised))
+        if (known and _still_to_come(sizes) < _SETTLED) or number == MOST_PASSES:
             break
-        quality = _quality(flat, delays, frame)
+        quality = revised
 
     covariance = _inverse(factor)
     resolution = np.einsum("ij,ij->i", covariance, from_data)
@@ -156,10 +161,14 @@ def _inverse(factor: Array) -> Array:
 
 def _still_to_come(sizes: list[float]) -> float:
     """From the mean squares of the steps so far, that of all the rest, as a geometric series."""
-    if len(sizes) < 2:
-        return np.inf
-    ratio = min(np.sqrt(sizes[-1] / (sizes[-2] + 1e-30)), _SLOWEST)
+    ratio = min(np.sqrt(sizes[-1] / (sizes[-2] + 1e-30)), _SLOWEST) if sizes[1:] else _USUAL
     return sizes[-1] * (ratio / (1 - ratio)) ** 2
+
+
+def _is_ordinary(equations: Equations, statics: Statics, quality: Array) -> bool:
+    """Whether a first pass found what it assumed: no statics, no bad traces, no more misfit."""
+    excess = max((equations.tuning / TUNING) ** 2, equations.misfit)
+    return not statics.variance and quality.mean() > 1 - _FEW_BAD and excess < _SAME_MISFIT
 
 
 def _turned(earth: Earth, start: Array) -> float:

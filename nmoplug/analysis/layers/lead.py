@@ -10,13 +10,11 @@ import numpy as np
 
 from nmoplug.analysis.layers.earth import PROPERTIES, SLOPES, SX, SY, VELOCITY, Earth
 from nmoplug.analysis.layers.fit import Fit
-from nmoplug.analysis.layers.trend import VELOCITY_STEP, Trend
+from nmoplug.analysis.layers.trend import Trend
 from nmoplug.analysis.layers.verdict import Verdict, are_dense
 from nmoplug.core.arrays import Array
 
 _STATICS = 0.1  # periods, rms: with more, traces skip cycles unless an opening pass finds them
-# A trend differs from the lead if so many clear picks lie that far from it, in ln V.
-_STRAYS, _CLEAR, _FAR = 3, 0.5, 2 * VELOCITY_STEP
 # With less than this share of the lead's semblance, in all or at any depth, far traces may have
 # skipped a cycle. At one depth, chance lowers a semblance S by up to _CHANCE √(S / fold).
 _AS_FLAT, _CHANCE = 0.9, 1.5
@@ -42,15 +40,6 @@ class Lead:
             return None
         semblance = verdict.semblance @ fit.frame.nearby * verdict.coherent
         return cls(fit.earth, traces.length, trend, semblance)
-
-    def agrees_with(self, trend: Trend, length: float) -> bool:
-        """Whether the clear picks of a `trend`, in that unit of `length`, lie along the lead."""
-        shares = self.earth.share_above(trend.times)
-        squares = shares @ np.exp(self.earth.unknowns[self.earth.columns[VELOCITY]])
-        misses = np.log(
-            trend.velocities * length / self.length / np.sqrt(squares / shares.sum(axis=1))
-        )
-        return bool(np.sum((np.abs(misses) > _FAR) & (trend.weights > _CLEAR)) < _STRAYS)
 
     def start(self, earth: Earth, length: float) -> None:
         """Set an `earth` in that unit of `length` to the lead's."""

@@ -23,6 +23,8 @@ GUIDED = 0.06  # of ln V: how far the primaries are expected to lie from a guide
 RIVAL_STEPS = 8  # of velocity, to either side of the trend
 VALLEY = 0.7  # of a rival's height
 PICK_ERROR = 0.03  # of ln V², for a clear pick
+# A trend differs from an earth's if so many picks, of this weight, lie that far from it in ln V.
+_STRAYS, _CLEAR, _FAR = 3, 0.5, 2 * VELOCITY_STEP
 
 
 @dataclass(frozen=True)
@@ -194,6 +196,17 @@ def find_trend(
             break
         trend = _pick_velocities(scan, times, grid, prior, slopes)
     return trend
+
+
+def trend_along(traces: Traces, times: Array, earth: Earth) -> Trend | None:
+    """The trend near an earth's rms velocities, at its dips; None if it strays from them."""
+    layers, shares = earth.own_properties(), earth.share_above(times)
+    rms = np.sqrt(shares @ np.exp(layers[:, VELOCITY]) / shares.sum(axis=1))
+    slopes = np.column_stack([np.interp(times, earth.bases, layers[:, k]) for k in (SX, SY)])
+    grid = rms[:, None] * np.exp(np.arange(-RIVAL_STEPS, RIVAL_STEPS + 1) * VELOCITY_STEP)
+    trend = _pick_velocities(_Scanner(traces), times, grid, np.ones(1), slopes)
+    strays = (np.abs(np.log(trend.velocities / rms)) > _FAR) & (trend.weights > _CLEAR)
+    return trend if strays.sum() < _STRAYS else None
 
 
 def follow(earth: Earth, prior: Prior, trend: Trend) -> None:
