@@ -101,8 +101,9 @@ def fit_layers(
         information, right, within, between = equations(flat, delays)
 
         interference = Interference(earth, moveout, information, delays.weakness)
-        from_data = normal(moveout.jacobian, interference.discounted(information))
-        gradient = moveout.adjoint(interference.discounted(right[..., None]))[:, 0]
+        tied, right = interference.of_earth, right[..., None]
+        from_data = normal(moveout.jacobian, information) - tied @ tied.T
+        gradient = (moveout.adjoint(right) - tied @ interference.ties(right))[:, 0]
         coupling = None
         if statics.variance:
             coupling = Coupling(statics, within, between, right, moveout, interference)

@@ -26,7 +26,9 @@ class Interference:
         pattern = moveout.forward(recent) * (SHARE * weakness[:, None])  # of the coefficients
         seen = information @ pattern[..., None]
         root = np.sqrt(1 + pattern[:, None] @ seen)
-        self._pattern, self._seen = pattern[:, None] / root, seen / root
+        self._pattern = pattern[:, None] / root
+        # The `ties` of each unknown of the earth, (unknowns, reflectors).
+        self.of_earth = moveout.adjoint(seen / root * np.eye(len(above))[:, None])
 
     def ties(self, series: Array) -> Array:
         """How parts of the normal equations, (reflectors, TERMS, anything), bear on it.
@@ -34,7 +36,3 @@ class Interference:
         Eliminating it takes the product of two parts' ties from the term between them.
         """
         return (self._pattern @ series)[:, 0]
-
-    def discounted(self, series: Array) -> Array:
-        """Those parts with it eliminated."""
-        return series - self._seen * self.ties(series)[:, None]

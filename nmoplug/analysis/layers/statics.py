@@ -14,12 +14,15 @@ from nmoplug.analysis.layers.within import Within
 from nmoplug.analysis.prepare import median
 from nmoplug.analysis.static_variance import station_statics
 from nmoplug.core.arrays import Array
+from nmoplug.core.compiled import fast_kernel
+from nmoplug.core.elimination import invert
 
 _EVIDENT = 4.0  # standard errors: a smaller variance of the statics is taken as none
 _UNUSED = 1e-12  # of the largest weight: a trace with less lies in the mute at all times
 # A ring's traces share few stations, so its static is larger than the mean of as many independent
 # ones. The excess is at first taken as this share of a trace's variance.
 _FIRST_SHARE = 0.1
+_AZIMUTHAL = AZIMUTHAL.start
 _LOOSE = 1 + 1e-6  # keeps the equations of noise-free traces from being singular in a ring's mean
 
 
@@ -98,15 +101,10 @@ class Coupling:
         moveout: Moveout,
         interference: Interference,
     ) -> None:
-        """`right` is the right side in the terms of each reflector."""
+        """`right` is the right side in the terms of each reflector, as columns."""
         frame, self.variance, self._count = statics.frame, statics.variance, len(statics.traces)
-        information = within.information.T.astype(float)
+        information = within.information.T.astype(float, order="C")
         scaled = information / within.cosines.T
-        design = (
-            statics.terms.T / within.rates.T[:, None]
-            - within.means.swapaxes(1, 2)[..., frame.ring_of]
-        )
-        design[:, : AZIMUTHAL.start] = 0
         variances = 1 / (np.sum(scaled / within.cosines.T, axis=0) + 1 / self.variance)
         of_traces = np.sum(scaled * within.delays.T, axis=0) - statics.traces / self.variance
 
@@ -119,18 +117,22 @@ class Coupling:
         self.ring_covariance = np.linalg.inv(normal + np.diag(1 / self.ring_prior))
         of_rings = np.tensordot(between.delays, weighted, 2) - statics.rings / self.ring_prior
 
-        cross = np.dstack([design * scaled[:, None], between.design.swapaxes(1, 2) @ weighted])
-        self.unknowns, ties = (
-            moveout.adjoint(interference.discounted(cross)),
-            interference.ties(cross),
+        cross = np.zeros((*right.shape[:2], self._count + len(statics.counts)))
+        _of_traces(
+            statics.terms.T.copy(),
+            within.means,
+            frame.edges,
+            scaled,
+            scaled / within.rates.T,
+            cross,
         )
-        self.right = (
-            np.append(of_traces, of_rings) - interference.ties(right[..., None])[:, 0] @ ties
-        )
-        rows = np.vstack([self.unknowns, self.right, ties])
-        weighed = np.hstack(
-            [rows[:, : self._count] * variances, rows[:, self._count :] @ self.ring_covariance]
-        )
+        cross[..., self._count :] = between.design.swapaxes(1, 2) @ weighted
+        ties = interference.ties(cross)
+        self.unknowns = moveout.adjoint(cross) - interference.of_earth @ ties
+        self.right = np.append(of_traces, of_rings) - interference.ties(right)[:, 0] @ ties
+        weighed = np.vstack([self.unknowns, self.right, ties])
+        weighed[:, : self._count] *= variances
+        weighed[:, self._count :] = weighed[:, self._count :] @ self.ring_covariance
         # Delays are measured behind their ring's mean, which ties its traces to each other.
         means = scaled / np.sqrt(information @ frame.members.T * _LOOSE + 1e-30)[:, frame.ring_of]
         for ring in frame.rings:
@@ -149,9 +151,22 @@ class Coupling:
         return np.split(self._for_no_step - step @ self.gain, [self._count])
 
 
+@fast_kernel
+def _of_traces(
+    terms: Array, means: Array, edges: Array, scaled: Array, per_rate: Array, cross: Array
+) -> None:
+    """Fill the normal equations between the reflectors' azimuthal terms and the traces' statics."""
+    for k in range(len(cross)):
+        for term in range(_AZIMUTHAL, len(terms)):
+            for ring in range(len(edges) - 1):
+                mean = means[k, ring, term]
+                for j in range(np.uint32(edges[ring]), np.uint32(edges[ring + 1])):
+                    cross[k, term, j] = terms[term, j] * per_rate[k, j] - mean * scaled[k, j]
+
+
 def _tie(weighed: Array, ties: Array, tied: Array) -> None:
     """Turn rows times N⁻¹ into those rows times (N - tiesᵀ ties)⁻¹, by Woodbury's identity.
 
     `tied` is the ties times N⁻¹.
     """
-    weighed += weighed @ ties.T @ np.linalg.solve(np.eye(len(ties)) - tied @ ties.T, tied)
+    weighed += weighed @ ties.T @ (invert(np.eye(len(ties))[None] - tied @ ties.T)[0] @ tied)
