@@ -147,7 +147,8 @@ def on_cluster(
     Dask gives a dead worker's tiles to the others.
     """
     shipment = parcels.Shipment(job, gathers.loader, checked)
-    width, length = gathers.grid.pair[0].n, chain_length(job)
+    width = gathers.grid.pair[0].n
+    length = chain_length(job, width)
     if address == "local":  # compile once, here, where the user can be told, and not in each worker
         first = next(chains(range(len(gathers)), width, length, done))
         yield from perform(job, ((k, *gathers.load(k)) for k in first), checked)

@@ -87,8 +87,9 @@ def on_cores(
     def on_thread(chain: list[int], loaded: list[Loaded] | None) -> Noted:
         return work(chain, loaded), []
 
-    length, workers = chain_length(job), thread_count()
-    order = chains(gathers.reading_order(length), gathers.grid.pair[0].n, length, done)
+    width, workers = gathers.grid.pair[0].n, thread_count()
+    length = chain_length(job, width)
+    order = chains(gathers.reading_order(length), width, length, done)
     pool: Executor = ThreadPoolExecutor(workers)
     task = on_thread
     if forked and FORKS and workers > 1:

@@ -4,6 +4,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 from itertools import groupby
+from math import ceil
 from zlib import crc32
 
 from nmoplug.core.arrays import Array
@@ -29,8 +30,9 @@ class ChainedJob(ABC):
         """The job for one chain."""
 
 
-def chain_length(job: Job) -> int:
-    return job.length if isinstance(job, ChainedJob) else 1
+def chain_length(job: Job, width: int) -> int:
+    """That of the fewest chains, of nearly one length, in a row of that `width`."""
+    return ceil(width / ceil(width / job.length)) if isinstance(job, ChainedJob) else 1
 
 
 def chains(

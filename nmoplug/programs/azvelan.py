@@ -39,7 +39,7 @@ if TYPE_CHECKING:
     from nmoplug.formats.velocity import VelocityField
 
 SNAP = 0.05  # s
-CHAIN = 8  # superbins, of which the first starts alone: longer chains would save little more
+CHAIN = 16  # superbins, of which the first starts alone: longer chains would save little more
 _SOUND = (Status.OK, Status.AZIMUTH_INSIGNIFICANT, Status.AMBIGUOUS, Status.LOW_FOLD)
 LONG_SPREAD = 1.3  # offset over depth, beyond which a hyperbola is biased by a percent or so
 
