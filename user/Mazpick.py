@@ -15,7 +15,7 @@ weak picks count for less.
 # velocity = rsf.Output()
 # par.string("guide")  # a velocity near the primaries': T1,V1,T2,V2,..., a table, cards, a volume or a cube
 # par.float("tolerance", 15)  # how far picks may lie from the guide [%] (at least 0.1)
-# par.float("smooth", 0.03)  # standard deviation of the smoothing along time [s] (at least 0)
+# par.float("smooth", 0.03)  # standard deviation of the smoothing along time [s]; more for weak picks (at least 0)
 # par.string("weight")  # write the semblance at the picks here
 # par.string("unit")  # unit of length (m, km, ft), in place of the header's
 

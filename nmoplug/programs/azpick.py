@@ -39,7 +39,9 @@ class Options(UnitOptions):
         group="Picking",
     )
     tolerance: float = option(15.0, "how far picks may lie from the guide [%]", least=0.1)
-    smooth: float = option(0.03, "standard deviation of the smoothing along time [s]", least=0)
+    smooth: float = option(
+        0.03, "standard deviation of the smoothing along time [s]; more for weak picks", least=0
+    )
     weight: str | None = option(
         None, "write the semblance at the picks here", file="out", group="Output"
     )

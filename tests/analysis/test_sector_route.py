@@ -102,14 +102,39 @@ def test_the_short_sectors_of_a_narrow_survey_do_not_cut_its_long_ones():
     assert sum(map(len, survey.conforming(shorter, members))) > 0.97 * len(shorter)
 
 
-def test_blunt_ridges_are_smoothed_more_and_keep_the_step_of_the_sharp_ones():
-    rng, time, speeds = np.random.default_rng(0), Axis(400, 0, 0.004), Axis(151, 1500, 15)
-    true, widths = np.where(time.values < 0.8, 2400, 2600), np.tile([40, 40, 200], 3)
-    wander = np.repeat(rng.normal(0, 0.2, (9, 40)), 10, axis=1) * widths[:, None]
-    away = (speeds.values[:, None] - (true + wander)[:, None]) / widths[:, None, None]
-    panels, apart = 0.02 + 0.7 * np.exp(-(away**2) / 2), np.abs(time.values - 0.8) > 0.07
-    together, alone = (pick_velocities(p, time, speeds).velocities for p in (panels, panels[2::3]))
-    assert (together[2::3] - true)[:, apart].std() < 0.9 * (alone - true)[:, apart].std()
+SCAN = Axis(151, 1500, 15)
+
+
+def layered_velocities(top, base):
+    """Those of the nine sectors, over a layer with 8 % of anisotropy between two times."""
+    inside = (TIME.values - top).clip(0, base - top) / TIME.values
+    return 2400 * np.sqrt(1 + 0.08 * inside * np.cos(2 * np.radians(NINE.values))[:, None])
+
+
+def ridges_along(velocities, widths):
+    return np.exp(-(((SCAN.values[:, None] - velocities[:, None]) / widths) ** 2) / 2)
+
+
+@pytest.mark.parametrize("widths", [[200] * 9, [40, 40, 200] * 3], ids=["all", "some"])
+def test_blunt_ridges_are_followed_over_many_events(widths):
+    true, widths, gains = layered_velocities(0.8, 1.4), np.array(widths)[:, None], []
+    for seed in range(4):
+        wander = np.repeat(np.random.default_rng(seed).normal(0, 0.2, (9, 40)), 10, axis=1)
+        panels = 0.02 + 0.5 * ridges_along(true + wander * widths, widths[:, None])
+        together = pick_velocities(panels, TIME, SCAN).velocities
+        alone = np.vstack([pick_velocities(p[None], TIME, SCAN).velocities for p in panels])
+        gains.append((together - true)[2::3].std() / (alone - true)[2::3].std())
+    assert np.mean(gains) < 0.8
+
+
+def test_clear_events_keep_the_anisotropy_of_a_thin_layer_between_them():
+    true, events = layered_velocities(1.0, 1.16), np.searchsorted(TIME.values, [0.7, 1, 1.16, 1.6])
+    near = np.abs(np.arange(TIME.n)[:, None] - events)
+    panels = 0.005 + 0.9 * ridges_along(true[:, events[near.argmin(axis=1)]], 40) * (
+        near.min(1) < 6
+    )
+    picks = pick_velocities(panels, TIME, SCAN).velocities
+    np.testing.assert_allclose(picks[:, events], true[:, events], rtol=1e-3)
 
 
 @pytest.mark.parametrize(

@@ -6,8 +6,10 @@ from conftest import Shell
 from thin_beds import model
 
 import nmoplug
+from nmoplug.analysis.settings import Settings
 from nmoplug.parallel.journal import Journal
-from nmoplug.parallel.work import chains
+from nmoplug.parallel.work import chain_length, chains
+from nmoplug.programs.azvelan import Job
 
 SURVEY = (
     "geometry=land nx=10 ny=2 dx=200 maxoff=1800 line=400 station=200 nt=400 beds=150 noise=0.5"
@@ -30,6 +32,11 @@ def same(sh, name):
 def test_a_chain_stays_in_its_row_and_is_done_whole():
     found = list(chains(range(10), 5, 3, frozenset({0, 1, 2, 3})))
     assert found == [[3, 4], [5, 6, 7], [8, 9]]
+
+
+@pytest.mark.parametrize(("width", "length"), [(1, 1), (10, 10), (18, 9), (100, 15)])
+def test_a_row_is_cut_into_even_chains(width, length):
+    assert chain_length(Job(Settings(), None, None, neighbours=True), width) == length
 
 
 @pytest.mark.parametrize(
@@ -58,5 +65,5 @@ def test_without_neighbours_only_the_first_of_each_chain_is_the_same(sh):
     sh(f"{JOB} neighbours=n < s.sgy > alone.rsf")
     led, alone = (nmoplug.read_ellipses(sh.folder / f"{name}.rsf") for name in ("one", "alone"))
     equal = (led.w == alone.w).all(axis=(2, 3))
-    assert equal[:, [0, 8]].all() and equal.mean() < 0.5
+    assert equal[:, 0].all() and equal.mean() < 0.5
     assert np.sqrt(np.mean(((led.anisotropy - alone.anisotropy) / alone.anisotropy_err) ** 2)) < 0.5

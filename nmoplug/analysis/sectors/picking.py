@@ -6,11 +6,11 @@ and joined. Sectors are picked apart, so that their scatter measures their error
 """
 
 from dataclasses import dataclass
-from typing import NamedTuple
 
 import numpy as np
 from scipy import ndimage
 
+from nmoplug.analysis.sectors.ridges import Ridge, smoothed_ridges
 from nmoplug.core.arrays import Array
 from nmoplug.core.axes import Axis
 from nmoplug.core.compiled import kernel
@@ -25,10 +25,6 @@ _NOISE_WINDOW = 0.2  # s: the half-length of time over which the level of noise 
 _MUTE_MARGIN = 0.012  # s: this close to the mute or the record's end, few traces are left
 _GUIDE_AFTER = 0.15  # s from any event, the guide fills in
 _BAND = 1.23  # tolerances from the guide, where its taper has fallen to a tenth
-_POWER = 4  # of the contrast, in the smoothing: weak events are disturbed by their neighbours
-_BLUNT = 3.0  # a sector whose picks have so many times the variance of the best is smoothed more,
-_WIDEST = 4.0  # by the ratio of their errors, up to this
-_PRECISE = 0.004  # of the velocity: the best is taken to err by no less, as events interfere
 
 
 @dataclass(frozen=True)
@@ -126,29 +122,7 @@ def _climb(panel: Array, path: Array, first: Array, last: Array) -> tuple[Array,
     return path + shift * inside, path, peak
 
 
-def _smoothed(values: Array, weights: Array, width: float) -> Array:
-    """A weighted running mean where there are weights, and straight lines between."""
-    held = np.flatnonzero(weights)
-    top, bottom = (
-        ndimage.gaussian_filter1d(a, width + 1e-3)[held] for a in (weights * values, weights)
-    )
-    return np.interp(np.arange(len(values)), held, top / bottom)
-
-
-class _Ridge(NamedTuple):
-    """One panel's peaks, at each time."""
-
-    place: Array  # in scan steps
-    contrast: Array
-    events: Array  # where they stand above the noise
-    measured: Array
-    on_edge: Array
-    sharpness: (
-        float  # the usual curvature of the contrast in ln V: about one over a pick's variance
-    )
-
-
-def _follow(panel: Array, time: Axis, velocity: Axis, guide: Array, tolerance: float) -> _Ridge:
+def _follow(panel: Array, time: Axis, velocity: Axis, guide: Array, tolerance: float) -> Ridge:
     """The ridge of semblance through a panel. A `guide` of NaN is none."""
     contrast, times = _contrast(panel, time), np.arange(time.n)
     away, first, last = None, np.zeros(time.n, int), np.full(time.n, velocity.n - 1)
@@ -168,42 +142,18 @@ def _follow(panel: Array, time: Axis, velocity: Axis, guide: Array, tolerance: f
     rim = ndimage.maximum_filter1d(edges, _samples(2 * NEAR, time))
     top = ndimage.maximum_filter1d(contrast[index, times] * events, _samples(NEAR, time))
     low, here, high = (contrast[(index + k).clip(0, velocity.n - 1), times] for k in (-1, 0, 1))
-    curvatures = ((2 * here - low - high) * (velocity.values[index] / velocity.d) ** 2)[
-        events & peak
-    ]
-    sharpness = float(np.median(curvatures)) if len(curvatures) else 0.0
-    return _Ridge(place, found, events, top > 0, (top > 0) & (rim >= top), max(sharpness, 0))
+    curvature = peak * (2 * here - low - high).clip(0) * (velocity.values[index] / velocity.d) ** 2
+    speeds = velocity.o + velocity.d * place
+    return Ridge(speeds, found, curvature, events, top > 0, (top > 0) & (rim >= top))
 
 
-def _smoothed_ridges(ridges: dict[int, _Ridge], width: float) -> dict[int, Array]:
-    """Each ridge's place, smoothed over `width` samples, or over more where it is blunt.
-
-    A sector of short offsets has a blunt ridge, and needs more events for a pick. Only its
-    departure from the sharp sectors is smoothed further, so it keeps the steps that they see.
-    """
-    # All sectors give an event the same weight, so that its own bias does not set them apart.
-    strength = sum(ridge.contrast.astype(float) for ridge in ridges.values()) + 1e-6
-    best = {
-        k: r.events if r.events.any() else r.contrast >= 0.7 * r.contrast.max()
-        for k, r in ridges.items()
-    }
-    places = {k: _smoothed(r.place, strength**_POWER * best[k], width) for k, r in ridges.items()}
-    sharpest = min(max((ridge.sharpness for ridge in ridges.values()), default=0), _PRECISE**-2)
-    if blunt := [k for k, ridge in ridges.items() if 0 < _BLUNT * ridge.sharpness < sharpest]:
-        common = np.average(list(places.values()), 0, [r.sharpness for r in ridges.values()])
-        for k in blunt:
-            wider = width * min(np.sqrt(sharpest / ridges[k].sharpness), _WIDEST)
-            places[k] = common + _smoothed(ridges[k].place - common, strength * best[k], wider)
-    return places
-
-
-def _filled(place: Array, events: Array, guide: Array, time: Axis) -> Array:
+def _filled(speeds: Array, events: Array, guide: Array, time: Axis) -> Array:
     """The picks near `events`, the guide far from them, and straight lines between."""
     near, within = (
         ndimage.maximum_filter1d(events, _samples(s, time)) for s in (NEAR, _GUIDE_AFTER)
     )
     held = np.flatnonzero(near | ~within)
-    values = np.where(near | np.isnan(guide), place, guide)
+    values = np.where(near | np.isnan(guide), speeds, guide)
     return np.interp(np.arange(time.n), held, values[held])
 
 
@@ -232,7 +182,8 @@ def pick_velocities(
     tolerance
         How far picks may lie from the guide [%].
     smooth
-        The standard deviation of the smoothing along time [s]; more in sectors of short offsets.
+        The standard deviation of the smoothing along time [s]. The sectors' differences are
+        smoothed further where their picks are weak.
 
     Returns
     -------
@@ -260,11 +211,12 @@ def pick_velocities(
         for k, panel in enumerate(panels)
         if panel.any()
     }
-    for k, place in _smoothed_ridges(ridges, min(smooth / time.d, time.n)).items():
+    for k, speeds in smoothed_ridges(ridges, time, smooth).items():
         ridge = ridges[k]
-        if guide is not None:
-            place = _filled(place, ridge.events, (guides[k] - velocity.o) / velocity.d, time)
-        picks.velocities[k] = velocity.o + velocity.d * place
+        picks.velocities[k] = (
+            speeds if guide is None else _filled(speeds, ridge.events, guides[k], time)
+        )
+        place = (picks.velocities[k] - velocity.o) / velocity.d
         picks.weights[k] = panels[k, np.rint(place).astype(int).clip(0, velocity.n - 1), times]
         picks.on_edge[k], picks.measured[k] = ridge.on_edge, ridge.measured
     return picks
