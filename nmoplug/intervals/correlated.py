@@ -12,9 +12,9 @@ from nmoplug.core.arrays import Array
 from nmoplug.core.ellipse import Ellipses
 from nmoplug.intervals.moments import Moments, outer
 
-# Of the resolution: the time's worth of one rock that smoothing carries across a boundary. A box
-# that wide would carry an eighth, and the fit keeps boundaries a little sharper than a box does.
-_CARRIED = 0.1
+# Smoothing cuts the corner that t0 W⁻¹ has at a boundary, as far as the traces let it: by so many
+# of its errors. It carries no more of one rock across than this share of the resolution.
+_CUT, _MOST_CARRIED = 2.0, 0.3
 
 
 def of_layers(
@@ -48,11 +48,20 @@ def of_smoothing(intervals: Ellipses) -> Array:
     harmonics = np.nan_to_num(intervals.w @ algebra.HARMONICS.T)
     mean = harmonics[..., :1]
     ellipticity = harmonics / np.where(mean > 0, mean, np.inf) * [0, 1, 1]
-    below = np.diff(ellipticity, axis=-2, append=0) * np.nan_to_num(intervals.resolution)[..., None]
+    steps = np.diff(ellipticity, axis=-2, append=0)
+    contrast = np.linalg.norm(steps, axis=-1)
+    thickness, resolution = np.diff(intervals.t0, prepend=0), np.nan_to_num(intervals.resolution)
+    # Across a step, the error of t0 times the effective ellipticity is that of the noise alone.
+    across = (
+        steps[..., [0, 2, 1]] * [0, -1, 1] / (contrast[..., None] + 1e-30)
+    ) @ algebra.HARMONICS
+    variance = np.einsum("...i,...ij,...j", across, np.nan_to_num(intervals.dix_covariance), across)
+    moment = np.nancumsum(thickness / np.where(mean > 0, mean, np.inf)[..., 0], axis=-1)
+    cut, most = _CUT * moment * np.sqrt(variance.clip(0)), _MOST_CARRIED * resolution
+    below = steps * (most * cut / np.hypot(most * contrast, cut + 1e-30))[..., None]
     above = np.zeros_like(below)
     above[..., 1:, :] = below[..., :-1, :]
-    thickness = np.diff(intervals.t0, prepend=0)
-    size = _CARRIED * mean / np.fmax(thickness, np.fmax(intervals.resolution, 1e-3))[..., None]
+    size = mean / np.fmax(thickness, np.fmax(resolution, 1e-3))[..., None]
     return outer(algebra.FROM_HARMONICS @ (np.stack([above, below], axis=-1) * size[..., None]))
 
 

@@ -10,7 +10,6 @@ from nmoplug.core.arrays import Array
 # They are as strong as the tuning is, and are taken to carry this share of it for a tuning of 1.
 _LEAKAGE, _MOST_LEAKAGE = 0.5, 0.6
 _LEAK_TIME = 0.3  # s: how far down they carry it, and over how long their errors are alike
-_BLUR = 0.35  # of the resolution: the standard deviation of a box that wide
 # The fit takes each reflector's tuning as its own, but neighbours share some, and the mean velocity
 # absorbs that part. On synthetic thin beds its errors are then too small by about this factor.
 _SHARED_TUNING = 1.3
@@ -32,10 +31,8 @@ def layer_errors(fit: Fit, layers: Array) -> Array:
     measured = np.zeros((3 * len(layers), len(own)))
     measured[: len(own)] = cholesky(fit.covariance[own][:, own])
     measured[: len(layers)] *= _SHARED_TUNING
-    errors = [measured.reshape(3, len(layers), -1).swapaxes(0, 1), _multiples(fit, ellipticity)]
-    if not earth.interval.any():
-        errors.append(_blurring(fit, ellipticity))
-    return np.concatenate(errors, axis=-1)
+    of_fit = measured.reshape(3, len(layers), -1).swapaxes(0, 1)
+    return np.dstack([of_fit, _multiples(fit, ellipticity)])
 
 
 def _multiples(fit: Fit, ellipticity: Array) -> Array:
@@ -59,15 +56,6 @@ def _multiples(fit: Fit, ellipticity: Array) -> Array:
     of_reflectors = (shadow[:, None] * lacking)[..., None] * bumps
     shaded = np.diff(of_reflectors, axis=0, prepend=0) / earth.thickness[:, None, None]
     return np.dstack([leaked, shaded])
-
-
-def _blurring(fit: Fit, ellipticity: Array) -> Array:
-    """With no horizons to hold them, the edges of fractured rock are sharper than they come out."""
-    earth, widths = fit.earth, _BLUR * resolution(fit)
-    lags = (earth.middles[:, None] - earth.middles) / np.minimum.outer(widths, widths)
-    exchange = np.exp(-(lags**2) / 2) * earth.thickness
-    blurred = exchange @ ellipticity / exchange.sum(axis=1)[:, None]
-    return (ellipticity - blurred)[..., None]
 
 
 def resolution(fit: Fit) -> Array:

@@ -135,6 +135,9 @@ def fit_layers(
             break
         quality = revised
 
+    if earth.azimuths and not earth.interval.any():
+        prior.loosen()
+        factor = linear.solve(earth, prior)[0]
     covariance = _inverse(factor)
     resolution = np.einsum("ij,ij->i", covariance, from_data)
     if coupling:

@@ -23,6 +23,7 @@ from nmoplug.analysis.layers.earth import (
     Earth,
     S,
 )
+from nmoplug.analysis.layers.flatten import NEARBY, averages
 from nmoplug.core.arrays import Array
 from nmoplug.core.compiled import fast_kernel
 from nmoplug.core.elimination import invert
@@ -32,7 +33,9 @@ from nmoplug.core.elimination import invert
 VELOCITY_WALK, VELOCITY_STEP, VELOCITY_SPREAD = 0.25, 0.3, 10.0
 VELOCITY_TREND = 1.0  # of ln V² from top to bottom: compaction
 ELLIPSE_WALK, ELLIPSE_STEP, ELLIPSE_SPREAD = 0.05, 0.07, 0.07
-LEAST_ELLIPSE_WALK = 0.02  # no rock is more uniform; it keeps the errors of a blocky answer honest
+LEAST_ELLIPSE_WALK = 0.02  # no rock is more uniform
+_UNSEEN_WALK = 0.035  # steps too small to be found; it keeps the errors of a blocky answer honest
+_WHOLE = (2 * np.sqrt(np.pi) * NEARBY) ** 0.5  # one over the root of a Gaussian's summed squares
 ETA_MEAN, ETA_WALK, ETA_STEP, ETA_SPREAD = 0.04, 0.07, 0.04, 0.15
 SLOPE_WALK, SLOPE_SPREAD = 0.3, 1.0  # times the slowness, so that 1 is a dip of 30 degrees
 # How η varies with the ellipse: the ratios that all cells share, and each cell's own departure.
@@ -46,10 +49,10 @@ _REVISIONS = 6
 _LOUDNESS_LIMITS = (0.2, 10.0)  # a step can be silent, and a loud bed can be thin
 
 
-def _walk(variances: Array, spreads: Array) -> Array:
-    """The precision matrix of a walk whose steps have these variances, and whose values those."""
-    size, stiffness = len(spreads), 1 / variances
-    diagonal, precision = 1 / spreads, np.zeros(size * size)
+def _walk(stiffness: Array, held: Array) -> Array:
+    """The precision matrix of a walk, from the precisions of its steps and of its values."""
+    size = len(held)
+    diagonal, precision = held.copy(), np.zeros(size * size)
     diagonal[1:] += stiffness
     diagonal[:-1] += stiffness
     precision[:: size + 1] = diagonal
@@ -96,19 +99,20 @@ class Prior:
         gaps = np.diff(earth.cell_means(properties[0], earth.middles))
         at_horizon = np.diff(earth.cell_means(properties[0], earth.interval)) > 0.5
         seconds = earth.thickness @ earth.functions[properties[0]]
-        self._set(properties, _walk(walk**2 * gaps + step**2 * at_horizon, spread**2 / seconds))
+        steps = walk**2 * gaps + step**2 * at_horizon
+        self._set(properties, _walk(1 / steps, seconds / spread**2))
 
     def _set_velocity(self, steps: Array) -> None:
         """A walk about a linear trend, at any level."""
         earth, self._velocity_steps = self.earth, steps + VELOCITY_STEP**2 * self._at_horizon
-        walk = _walk(self._velocity_steps, VELOCITY_SPREAD**2 / earth.thickness)
+        walk = _walk(1 / self._velocity_steps, earth.thickness / VELOCITY_SPREAD**2)
         drift = walk @ earth.middles
         stiffness = drift @ earth.middles + (earth.bases[-1] / VELOCITY_TREND) ** 2
         self._set([VELOCITY], walk - drift[:, None] * (drift / stiffness))
 
     def _set_ellipse(self, steps: Array) -> None:
         earth, self._ellipse_steps = self.earth, steps
-        self._set([C, S], _walk(steps, ELLIPSE_SPREAD**2 / earth.thickness))
+        self._set([C, S], _walk(1 / steps, earth.thickness / ELLIPSE_SPREAD**2))
 
     def revise(self, covariance: Array, loudness: Array) -> None:
         """Learn the size of the steps from the earth as it is now, with that `covariance`.
@@ -122,6 +126,23 @@ class Prior:
         self._revise_velocity(covariance, gaps)
         if self.earth.azimuths:
             self._revise_ellipse(covariance, gaps)
+
+    def loosen(self) -> None:
+        """With no horizons, let each step of the ellipticity lie anywhere nearby, and be whole.
+
+        Noise spreads a step over several layers. The evidence rule sees only the small parts, and
+        so holds it too tightly: a fractured interval would come out weak, and too sure of that.
+        """
+        earth, near = self.earth, averages(len(self._gaps), NEARBY)
+        c, s = earth.columns[C], earth.columns[S]
+        # The squares of a lone step's parts then add up to its own.
+        dc, ds = np.diff([earth.unknowns[c], earth.unknowns[s]]) @ near * _WHOLE
+        own = np.maximum(self._ellipse_steps, _UNSEEN_WALK**2 * self._gaps)
+        cc, ss, cs = own + dc * dc, own + ds * ds, dc * ds
+        determinant, held = cc * ss - cs * cs, earth.thickness / ELLIPSE_SPREAD**2
+        self.precision[c, c] = _walk(ss / determinant, held)
+        self.precision[s, s] = _walk(cc / determinant, held)
+        self.precision[c, s] = self.precision[s, c] = _walk(-cs / determinant, 0 * held)
 
     def _revise_velocity(self, covariance: Array, gaps: Array) -> None:
         columns, inner = self.earth.columns[VELOCITY], ~self._at_horizon
