@@ -17,6 +17,9 @@ from nmoplug.core.elimination import invert
 # that looks like a delay. It is taken as a random function of the logarithm of the stretch, whose
 # slope has the standard deviation `Equations.tuning`, in periods.
 TUNING, LEAST_TUNING = 0.15, 0.05
+# A change of waveform passes for no more delay than this. A fit that allowed for more would give up
+# on flattening the far traces, so any more only widens the errors.
+MOST_TUNING = 0.5
 _TUNING_MEMORY = 0.3  # of ln stretch: the slope's correlation length
 _TUNING_JITTER = 0.03  # the variance of a walk, over that of the slope: crossing events
 _NEGLIGIBLE = 1e-6  # of the largest weight or sharpness: a ring with less says nothing
@@ -72,7 +75,7 @@ class Equations:
             sharpness @ self.frame.nearby,
             noise,
             self._tuning,
-            self.tuning,
+            min(self.tuning, MOST_TUNING),
         )
         design = (means[:, 1:] - means[:, :-1]) * live[..., None]
         return Between(live, delays.between.T * live, design, invert(covariance), tuning)
@@ -84,7 +87,8 @@ class Equations:
         seen = np.vdot(scores, between.tuning @ scores)
         # The layers have absorbed three tenths or so of the tuning.
         expected = 0.7 * np.vdot(between.precision, between.tuning)
-        self.tuning = max(self.tuning * np.sqrt((seen + 1) / (expected + 1)), LEAST_TUNING)
+        revised = min(self.tuning, MOST_TUNING) * np.sqrt((seen + 1) / (expected + 1))
+        self.tuning = max(revised, LEAST_TUNING)
         # Noise alone gives under 2/3, the mean square of a reflector's window.
         self.misfit = max(self.misfit * within.elliptic_misfit(left) * 1.2, 1.0)
 

@@ -3,6 +3,7 @@
 import numpy as np
 
 from nmoplug.analysis.layers.earth import ELLIPSE, VELOCITY, C, S
+from nmoplug.analysis.layers.equations import MOST_TUNING
 from nmoplug.analysis.layers.fit import Fit, cholesky
 from nmoplug.core.arrays import Array
 
@@ -30,7 +31,7 @@ def layer_errors(fit: Fit, layers: Array) -> Array:
     own = np.r_[tuple(earth.columns[ELLIPSE])]
     measured = np.zeros((3 * len(layers), len(own)))
     measured[: len(own)] = cholesky(fit.covariance[own][:, own])
-    measured[: len(layers)] *= _SHARED_TUNING
+    measured[: len(layers)] *= _SHARED_TUNING * max(fit.tuning / MOST_TUNING, 1)
     of_fit = measured.reshape(3, len(layers), -1).swapaxes(0, 1)
     return np.dstack([of_fit, _multiples(fit, ellipticity)])
 
