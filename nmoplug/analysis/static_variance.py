@@ -55,6 +55,13 @@ def _groups(gather: Gather) -> list[tuple[Array, bool]]:
     return found
 
 
+def stations_of(gather: Gather) -> Statics:
+    """Statics of unit variance, half at the sources and half at the receivers."""
+    shared = [numbers for numbers, patches in _groups(gather) if not patches]
+    each = shared + [np.arange(gather.fold)] * (2 - len(shared))
+    return Statics(0.0, [(numbers, 0.5) for numbers in each])
+
+
 def _variances(
     found: list[tuple[Array, bool]], delays: Array, weights: Array, fitted: Array
 ) -> Array:

@@ -6,13 +6,13 @@ import numpy as np
 from scipy.linalg import lapack
 
 from nmoplug.analysis.layers.delays import Delays, measure
-from nmoplug.analysis.layers.earth import SX, VELOCITY, C, Earth, S
+from nmoplug.analysis.layers.earth import ETA, SX, VELOCITY, C, Earth, S
 from nmoplug.analysis.layers.equations import TUNING, Equations
 from nmoplug.analysis.layers.flatten import Flat, Flattener
-from nmoplug.analysis.layers.fractures import weigh_ratio
+from nmoplug.analysis.layers.fractures import weigh_ratio, within_bounds
 from nmoplug.analysis.layers.interference import Interference
 from nmoplug.analysis.layers.jacobian import normal
-from nmoplug.analysis.layers.moveout import Moveout
+from nmoplug.analysis.layers.moveout import ETA_LIMITS, Moveout
 from nmoplug.analysis.layers.prior import Prior
 from nmoplug.analysis.layers.statics import Coupling, Statics
 from nmoplug.analysis.layers.traces import Traces
@@ -65,8 +65,11 @@ class _Linearised:
         right = self.right - prior.precision @ (self.start - prior.mean)
         factor = cholesky(self.normal + prior.precision)
         step = lapack.dpotrs(factor, right, lower=True)[0]
+        step += within_bounds(earth, self.start + step, factor)
         largest = np.abs(step[: earth.columns[SX].start]).max()
         earth.unknowns[:] = self.start + step * _LARGEST_STEP / max(largest, _LARGEST_STEP)
+        etas = earth.unknowns[earth.columns[ETA]]
+        etas.clip(*ETA_LIMITS, out=etas)  # beyond them the rays no longer respond
         return factor, float(step @ right)
 
 
@@ -120,7 +123,9 @@ def fit_layers(
         if coupling:
             explained = statics.learn_rings(coupling, step, None if narrow else covariance)
             between = replace(between, delays=between.delays - explained)
+        before = statics.traces
         statics.learn(within, left, coupling, step)
+        left -= within.of_statics(statics.traces - before)
         if narrow:
             narrow = _turned(earth, linear.start) > _SKIPPING and number < MOST_OPENINGS
             continue

@@ -10,6 +10,7 @@ import numpy as np
 from nmoplug.analysis.layers.equations import Between, Equations
 from nmoplug.analysis.layers.interference import Interference
 from nmoplug.analysis.layers.moveout import AZIMUTHAL, ELLIPTIC, Moveout
+from nmoplug.analysis.layers.undulations import undulations
 from nmoplug.analysis.layers.within import Within
 from nmoplug.analysis.prepare import median
 from nmoplug.analysis.static_variance import station_statics
@@ -76,7 +77,7 @@ class Statics:
         return coupling.ring_design @ change
 
     def extra_covariance(self, covariance: Array, coupling: "Coupling") -> Array:
-        """What the fit leaves out: traces share stations."""
+        """What the fit leaves out: traces share stations, and the ground undulates."""
         by_traces, by_rings = np.hsplit(covariance @ coupling.gain, [len(self.traces)])
         by_traces = by_traces / coupling.variance
         by_rings = (by_rings / (coupling.ring_prior * self.counts))[:, self.frame.ring_of]
@@ -86,7 +87,8 @@ class Statics:
         stations = station_statics(self.frame.traces.gather, self._measured, weights, fitted)
         shared, alone = stations.of_stations(by_traces + by_rings), np.hstack([by_traces, by_rings])
         share = min(coupling.variance / (stations.variance + 1e-30), 1)
-        return share * (shared @ shared.T - stations.variance * alone @ alone.T)
+        smooth = (by_traces + by_rings) @ undulations(self.frame, self.traces)
+        return share * (shared @ shared.T - stations.variance * alone @ alone.T) + smooth @ smooth.T
 
 
 class Coupling:

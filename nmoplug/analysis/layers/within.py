@@ -9,7 +9,7 @@ from typing import Self
 import numpy as np
 
 from nmoplug.analysis.layers.delays import Delays
-from nmoplug.analysis.layers.flatten import Flat, Flattener
+from nmoplug.analysis.layers.flatten import TINY, Flat, Flattener
 from nmoplug.analysis.layers.moveout import AZIMUTHAL, ELLIPTIC, TERMS
 from nmoplug.analysis.simd.vectors import WIDTH, load, store, zeros
 from nmoplug.core.arrays import Array
@@ -62,6 +62,14 @@ class Within:
         means = np.vecdot(self.means[..., AZIMUTHAL], part[:, None]).T.astype("f", order="C")
         moved = self.terms[:, AZIMUTHAL] @ part.T.astype("f") / self.rates
         return self.delays - moved + means.take(self.frame.ring_of, axis=0)
+
+    def of_statics(self, statics: Array) -> Array:
+        """The delays that these statics of the traces make."""
+        frame, late = self.frame, statics.astype("f")[:, None] / self.cosines
+        means = (
+            frame.members @ (self.information * late) / (frame.members @ self.information + TINY)
+        )
+        return late - means.take(frame.ring_of, axis=0)
 
     def elliptic_misfit(self, left: Array) -> float:
         """The mean square, over its variance, of the ellipse in each reflector's delays `left`."""
