@@ -4,7 +4,8 @@ import numpy as np
 import pytest
 from numba import njit
 
-from nmoplug.analysis.layers.earth import SX, VELOCITY, Earth
+from nmoplug.analysis.layers.earth import RATIO, SX, VELOCITY, Earth
+from nmoplug.analysis.layers.fractures import within_bounds
 from nmoplug.analysis.layers.jacobian import normal
 from nmoplug.analysis.layers.moveout import TERMS, Moveout, series_terms
 from nmoplug.analysis.simd.lookup import cubic
@@ -72,3 +73,17 @@ def test_the_sparse_products_are_the_dense_ones(earth):
         (normal(moveout.jacobian, information), dense.swapaxes(1, 2) @ information @ dense),
     ):
         np.testing.assert_allclose(found, true.sum(axis=0), atol=1e-10 * np.abs(true).max())
+
+
+def test_a_ratio_that_no_cracks_give_returns_to_its_bound_at_the_least_cost():
+    earth = Earth(np.linspace(0.1, 2, 20), np.empty(0), True, False, False)
+    root = np.random.default_rng(0).normal(size=(len(earth.unknowns), 200))
+    factor, ratios = np.linalg.cholesky(root @ root.T), earth.columns[RATIO]
+    earth.unknowns[ratios] = 0.5
+    assert not np.any(within_bounds(earth, earth.unknowns, factor))
+    earth.unknowns[ratios] = 1.2
+    change = within_bounds(earth, earth.unknowns, factor)
+    assert np.mean(1.2 + change[ratios]) == pytest.approx(0.9)
+    gradient = root @ root.T @ change  # lies along the constraint, by Lagrange
+    gradient[ratios] -= gradient[ratios].mean()
+    np.testing.assert_allclose(gradient, 0, atol=1e-9)

@@ -106,16 +106,37 @@ def test_statics_that_go_with_offset_do_not_move_the_velocities():
     assert np.all(found.vfast_err < 0.03 * found.vfast)
 
 
+def rms_of_scores(found):
+    """Of the misses of the intervals' two components of ellipticity, over their errors."""
+    variances = np.einsum("...ii->...i", algebra.propagate(algebra.HARMONICS, found.covariance))
+    return np.sqrt(np.mean((((found.w - TRUE.w) @ algebra.HARMONICS.T) ** 2 / variances)[..., 1:]))
+
+
 def test_the_errors_hold_statics_in_clear_data():
     """Statics and interference can stand in for each other, and both for anisotropy."""
-    scores = []
+    found = []
     for seed in range(8):
         gather = superbin(seed, noise=0.2)
         delays = np.random.default_rng(seed).normal(0, 0.005, gather.fold)
-        found = dix(estimate(delayed(gather, delays), TRUE.t0))
-        variances = np.einsum("kii->ki", algebra.propagate(algebra.HARMONICS, found.covariance))
-        scores.append(((found.w - TRUE.w) @ algebra.HARMONICS.T)[:, 1:] ** 2 / variances[:, 1:])
-    assert 0.5 < np.sqrt(np.mean(scores)) < 1.4
+        found.append(dix(estimate(delayed(gather, delays), TRUE.t0)))
+    assert 0.5 < rms_of_scores(Ellipses.stack(found)) < 1.4
+
+
+def undulating(gather, seed, rms=0.003, length=600):
+    """Under ground whose delay has an exponential covariance of that `length`."""
+    rng = np.random.default_rng(seed)
+    waves = rng.normal(0, 1 / length, (2, 400)) / rng.normal(size=400)
+    phases = rng.uniform(0, 2 * np.pi, 400)
+    ends = [np.cos(side * gather.offsets / 2 @ waves + phases).sum(axis=1) for side in (-1, 1)]
+    return delayed(gather, rms * sum(ends) / np.sqrt(len(phases)))
+
+
+def test_the_errors_hold_ground_that_undulates():
+    gathers = [undulating(superbin(seed), seed) for seed in range(16)]
+    found = Ellipses.stack([dix(estimate(gather, TRUE.t0)) for gather in gathers])
+    assert 0.6 < rms_of_scores(found) < 1.4
+    assert np.mean(found.labels[:, [0, 2]] == "ok") <= 0.1
+    assert np.mean(found.labels[:, [1, 3]] == "ok") >= 0.7
 
 
 def test_weak_reflections_below_strong_ones_have_larger_errors():

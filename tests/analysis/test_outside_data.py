@@ -6,6 +6,7 @@ from functools import partial
 import numpy as np
 import pytest
 from scipy.interpolate import CubicSpline
+from scipy.ndimage import uniform_filter1d
 
 import nmoplug
 from nmoplug import estimate
@@ -92,6 +93,29 @@ def test_no_wild_ellipse_passes_where_cycles_can_skip_between_lines(data):
     one_sided = nmoplug.read_gathers(data / "field/stratton-crossspread.sgy", bin=1000)[1]
     for found in (estimate(one_sided), estimate(one_sided, [0.632, 0.82])):
         assert not np.any((found.labels == "ok") & (found.anisotropy > 20))
+
+
+def flatness(gather, ellipses):
+    """The mean semblance of the balanced traces after NMO, from 0.4 to 1.9 s."""
+
+    def smoothed(values, seconds):
+        return uniform_filter1d(values, int(seconds / gather.time.d)).clip(1e-20)
+
+    balanced = gather.data / np.sqrt(smoothed(gather.data.astype(float) ** 2, 0.5))
+    flat = nmoplug.nmo(replace(gather, data=balanced), ellipses).data.astype(float)
+    energy = np.count_nonzero(flat, axis=0) * np.sum(flat**2, axis=0)
+    semblance = smoothed(flat.sum(axis=0) ** 2, 0.08) / smoothed(energy, 0.08)
+    return semblance[(gather.time.values >= 0.4) & (gather.time.values <= 1.9)].mean()
+
+
+@pytest.mark.parametrize("times", [None, [0.63, 0.97, 1.3, 1.6]])
+def test_strattons_default_superbins_are_about_as_flat_as_by_events(data, times):
+    for gather in nmoplug.read_gathers(data / "field/stratton-crossspread.sgy"):
+        layers, events = (estimate(gather, times, fit=fit) for fit in ("auto", "events"))
+        print("layers", by_layers := flatness(gather, layers))
+        print("events", by_events := flatness(gather, events))
+        assert by_layers > 0.9 * by_events
+        assert np.mean(layers.labels == "ok") < 0.05
 
 
 def test_strattons_ellipse_turns_with_it(stratton):

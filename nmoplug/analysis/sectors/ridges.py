@@ -69,7 +69,8 @@ def _with_smooth_departures(
 def smoothed_ridges(ridges: dict[int, Ridge], time: Axis, smooth: float) -> dict[int, Array]:
     """Each sector's velocities. `smooth` is the standard deviation of the running mean [s]."""
     # All sectors give an event the same weight, so that its own bias does not set them apart.
-    strength = sum(r.contrast.astype(float) for r in ridges.values()) / max(len(ridges), 1) + 1e-6
+    total = sum((ridge.contrast for ridge in ridges.values()), np.zeros(time.n))
+    strength = total / max(len(ridges), 1) + 1e-6
     width, found, curvatures = min(smooth / time.d, time.n), {}, {}
     for k, ridge in ridges.items():
         best = ridge.events if ridge.events.any() else ridge.contrast >= 0.7 * ridge.contrast.max()
