@@ -7,7 +7,7 @@ in it that rises with offset as falls. Multiples are slower than the primaries, 
 import numpy as np
 from scipy import fft
 
-from nmoplug.analysis.layers.fit import Fit
+from nmoplug.analysis.layers.flatten import Flat, Flattener
 from nmoplug.core.arrays import Array
 
 # Of the coherent energy. Interbed multiples alone give about 0.01, and ringing that moves interval
@@ -21,12 +21,12 @@ _STEEP = (0.65, 0.75)
 _SURE = 3.0  # standard errors
 
 
-def crossing_share(fit: Fit) -> Array:
+def crossing_share(frame: Flattener, flat: Flat) -> Array:
     """Around each reflector, the share of the coherent energy that surely curves downward."""
-    frame, (sums, folds) = fit.frame, fit.flat.sums
+    sums, folds = flat.sums
     halves = sums / (folds + 1e-9)
     weights = folds[0] * folds[1] / (folds[0] + folds[1] + 1e-9)
-    cosines = frame.members @ fit.flat.cosines / np.diff(frame.edges)[:, None]
+    cosines = frame.members @ flat.cosines / np.diff(frame.edges)[:, None]
     weights *= np.interp(cosines, _STEEP, (0, 1)).astype(np.float32) @ frame.windows.T
     coherent = np.sum(weights * halves[0] * halves[1], axis=0) @ frame.windows
     left = np.sqrt(weights) * _less_flat_events(halves.mean(axis=0), weights)

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from nmoplug.analysis.layers.earth import ELLIPSE, VELOCITY, C, S
+from nmoplug.analysis.layers.earth import ELLIPSE, VELOCITY, C, Earth, S
 from nmoplug.analysis.layers.equations import MOST_TUNING
 from nmoplug.analysis.layers.fit import Fit, cholesky
 from nmoplug.core.arrays import Array
@@ -23,6 +23,10 @@ _SHADOW_VELOCITY, _SHADOW_ELLIPSE = 0.06, 0.25
 _SHADOW_TIME = 2.0  # s: multiples build up until then
 _SHADOW_TUNING = 0.2  # with less, the traces show that there are few
 _DARKEST = 1.5  # times those errors, at most
+# Multiples also show by sagging. Thin beds alone give up to the first `crossing_share`, and each
+# step of the second beyond it counts as such a shadow.
+_USUAL_CROSSING, _SHADOW_CROSSING = 0.01, 0.05
+_MISPLACED = 0.2  # layers: the standard deviation of a step's place about the base that has it
 
 
 def layer_errors(fit: Fit, layers: Array) -> Array:
@@ -33,7 +37,19 @@ def layer_errors(fit: Fit, layers: Array) -> Array:
     measured[: len(own)] = cholesky(fit.covariance[own][:, own])
     measured[: len(layers)] *= _SHARED_TUNING * max(fit.tuning / MOST_TUNING, 1)
     of_fit = measured.reshape(3, len(layers), -1).swapaxes(0, 1)
-    return np.dstack([of_fit, _multiples(fit, ellipticity)])
+    return np.dstack([of_fit, _misplaced(earth, layers[:, VELOCITY]), _multiples(fit, ellipticity)])
+
+
+def _of_layers(earth: Earth, of_reflectors: Array) -> Array:
+    """The layers' errors from those of each reflector's t0 times its effective values: eq. 29."""
+    return np.diff(of_reflectors, axis=0, prepend=0) / earth.thickness[:, None, None]
+
+
+def _misplaced(earth: Earth, velocities: Array) -> Array:
+    """Errors for the steps of velocity that do not lie on the layers' bases."""
+    steps = np.abs(np.diff(velocities, append=velocities[-1])) * earth.thickness
+    steps[1:] += steps[:-1].copy()  # the fit can have put the step at the base above
+    return _of_layers(earth, np.diag(_MISPLACED * steps)[:, None] * np.eye(3, 1))
 
 
 def _multiples(fit: Fit, ellipticity: Array) -> Array:
@@ -51,12 +67,11 @@ def _multiples(fit: Fit, ellipticity: Array) -> Array:
 
     energy = fit.delays.stack**2 @ frame.windows / (frame.windows.sum(axis=0) + 1e-3)
     excess = (above @ energy / (energy @ frame.nearby + 1e-30) - 1) / (2**2 - 1)
-    shadow = excess.clip(0, _DARKEST) @ frame.nearby * np.minimum(earth.bases / _SHADOW_TIME, 1)
-    shadow *= min(fit.tuning / _SHADOW_TUNING, 1)
+    shadow = excess.clip(0, _DARKEST) @ frame.nearby * min(fit.tuning / _SHADOW_TUNING, 1)
+    sagging = ((fit.crossing - _USUAL_CROSSING) / _SHADOW_CROSSING).clip(0, _DARKEST)
+    shadow = np.hypot(shadow, sagging) * np.minimum(earth.bases / _SHADOW_TIME, 1)
     lacking = _SHADOW_ELLIPSE * above @ ellipticity + [_SHADOW_VELOCITY, 0, 0]
-    of_reflectors = (shadow[:, None] * lacking)[..., None] * bumps
-    shaded = np.diff(of_reflectors, axis=0, prepend=0) / earth.thickness[:, None, None]
-    return np.dstack([leaked, shaded])
+    return np.dstack([leaked, _of_layers(earth, (shadow[:, None] * lacking)[..., None] * bumps)])
 
 
 def resolution(fit: Fit) -> Array:

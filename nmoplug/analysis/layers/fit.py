@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.linalg import lapack
 
+from nmoplug.analysis.layers.crossing import crossing_share
 from nmoplug.analysis.layers.delays import Delays, measure
 from nmoplug.analysis.layers.earth import ETA, SX, VELOCITY, C, Earth, S
 from nmoplug.analysis.layers.equations import TUNING, Equations
@@ -49,6 +50,7 @@ class Fit:
     delays: Delays
     quality: Array  # the weight that each trace had in it
     statics: float  # rms [s]
+    crossing: Array  # as in `crossing_share`
     removed: float = 0.0  # the rms of suppressed multiples, over that of the traces
 
 
@@ -149,7 +151,7 @@ def fit_layers(
         covariance += statics.extra_covariance(covariance, coupling)
     if earth.azimuths:
         weigh_ratio(earth, covariance)
-    last = frame, flat, delays, quality, statics.variance**0.5
+    last = frame, flat, delays, quality, statics.variance**0.5, crossing_share(frame, flat)
     return Fit(earth, covariance, resolution, equations.tuning, *last)
 
 

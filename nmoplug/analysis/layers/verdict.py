@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import ndimage
 
-from nmoplug.analysis.layers.crossing import TOO_MUCH, crossing_share
+from nmoplug.analysis.layers.crossing import TOO_MUCH
 from nmoplug.analysis.layers.fit import Fit
 from nmoplug.core import algebra
 from nmoplug.core.arrays import Array
@@ -65,7 +65,7 @@ def judge(fit: Fit) -> Verdict:
         coherent,
         inside & ndimage.maximum_filter1d(coherent, 2 * _GAP + 1),
         _unaligned(fit, longest) if fit.earth.azimuths else np.zeros_like(coherent),
-        crossing_share(fit) > TOO_MUCH,
+        fit.crossing > TOO_MUCH,
     )
 
 
