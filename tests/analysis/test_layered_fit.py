@@ -4,9 +4,9 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from thin_beds import check_intervals, superbin, truth
+from thin_beds import TIME, check_intervals, superbin, truth
 
-from nmoplug import Ellipses, dix, estimate, read_ellipses, write_ellipses
+from nmoplug import Ellipses, Model, dix, estimate, read_ellipses, synthesize, write_ellipses
 from nmoplug.analysis.layers.rays import reflections
 from nmoplug.core import algebra
 from nmoplug.core.status import Method
@@ -137,6 +137,23 @@ def test_the_errors_hold_ground_that_undulates():
     assert 0.6 < rms_of_scores(found) < 1.4
     assert np.mean(found.labels[:, [0, 2]] == "ok") <= 0.1
     assert np.mean(found.labels[:, [1, 3]] == "ok") >= 0.7
+
+
+@pytest.mark.parametrize("seed", [4, 5])
+def test_a_reflection_beyond_its_critical_angle_does_not_pass_for_eta(seed):
+    layers = [(2000, 600), (3200, 1500), (3400, 2600)]
+    model = Model([{"vp": vp, "bottom": {"depth": depth}} for vp, depth in layers], "m")
+    gather = synthesize(model, superbin(0).offsets, TIME, beds=250, noise=0.1, seed=seed)
+    found = estimate(gather, [0.6, 1.1625])
+    assert found.vfast[0] == pytest.approx(2000, rel=0.01) and abs(found.eta[0, 0]) < 0.025
+    assert dix(found).vfast[1] == pytest.approx(3200, rel=0.01)
+
+
+def test_multiples_too_weak_to_be_flagged_widen_the_errors():
+    plain, ringing = (dix(estimate(superbin(1, multiples=m), TRUE.t0)) for m in ((), (0.3,)))
+    assert "multiples" not in ringing.labels
+    assert ringing.vfast_err[2] > 1.5 * plain.vfast_err[2]
+    assert np.all(np.abs(ringing.vfast - TRUE.vfast) < 2 * ringing.vfast_err)
 
 
 def test_weak_reflections_below_strong_ones_have_larger_errors():

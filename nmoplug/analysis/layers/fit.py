@@ -5,9 +5,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.linalg import lapack
 
+from nmoplug.analysis.layers.apertures import Apertures
 from nmoplug.analysis.layers.crossing import crossing_share
 from nmoplug.analysis.layers.delays import Delays, measure
-from nmoplug.analysis.layers.earth import ETA, SX, VELOCITY, C, Earth, S
+from nmoplug.analysis.layers.earth import ETA, SX, C, Earth, S
 from nmoplug.analysis.layers.equations import TUNING, Equations
 from nmoplug.analysis.layers.flatten import Flat, Flattener
 from nmoplug.analysis.layers.fractures import weigh_ratio, within_bounds
@@ -27,7 +28,6 @@ OPENING = 5.0
 # could be half a period at the far offsets.
 _SKIPPING = 0.03
 MOST_OPENINGS, MOST_PASSES = 3, 12
-STEEPEST = 0.9  # the sine of the angle of incidence: beyond it, reflections near the critical angle
 # The passes end when the mean square of what is still to change, over the errors, is under this.
 _SETTLED = 0.5
 _OPENED = 15.0  # the same of the first step that sees everything: an opening pass leaves about this
@@ -83,17 +83,14 @@ def fit_layers(
     Traces are muted where t0 / t is less than `stretch`. An earth that is `opened` needs no
     opening pass; if the traces say that it does, there is no fit.
     """
-    frame, bases = Flattener(traces, earth.bases), earth.bases
-    squares = np.exp(earth.properties()[:, VELOCITY])
-    rms = np.cumsum(squares * earth.thickness) / bases
-    sines = np.minimum(1 - stretch**2, STEEPEST**2 * rms / squares)
-    apertures = bases * np.sqrt(rms * sines / (1 - sines))
-    equations = Equations(frame, squares / (rms * bases) ** 2)
+    frame, at_start = Flattener(traces, earth.bases), Apertures(earth)
+    equations = Equations(frame, at_start.tangents2)
+    opening = at_start.at_moveout(OPENING * traces.period)
     statics, quality = Statics(equations), np.ones(len(traces.data))
-    opening = np.sqrt(rms * ((bases + OPENING * traces.period) ** 2 - bases**2))
 
     narrow, sizes, start = not opened, [], earth.unknowns.copy()
     for number in range(1, MOST_PASSES + 1):
+        apertures = Apertures(earth).widest(stretch)
         moveout = Moveout.of(earth, np.minimum(apertures, 1))
         longest = np.minimum(apertures, opening) if narrow else apertures
         flat = frame(

@@ -7,6 +7,7 @@ from scipy import ndimage
 
 from nmoplug.analysis.layers.crossing import TOO_MUCH
 from nmoplug.analysis.layers.fit import Fit
+from nmoplug.analysis.layers.flatten import TINY
 from nmoplug.core import algebra
 from nmoplug.core.arrays import Array
 
@@ -16,6 +17,7 @@ _GAP = 2  # reflectors: the layers are measured within so many of a coherent one
 # Fewer coherent reflectors than this number, or than this share of those from the first to the
 # last, are lone events. Nothing then fixes the layers between them, and a curve each fits better.
 _FEWEST, _DENSE = 9, 0.6
+_ONE_OFFSET = 0.05  # of ln x: offsets that differ by less are alike
 _SECTORS = 6
 _UNALIGNED = 0.3  # of the other azimuths' amplitude: a sector with less has skipped a cycle
 
@@ -50,7 +52,8 @@ def judge(fit: Fit) -> Verdict:
         energy * total / (np.sum(weights * delays.energy, axis=0) + 1e-3 * samples * fold + 1e-20)
     )
     effective_fold = total**2 / (np.einsum("jk,jk->k", weights, weights) + 1e-20)
-    power = np.convolve(semblance * effective_fold, [0.2, 0.6, 0.2], "same")
+    power = np.minimum(semblance * effective_fold, _power_of_offsets(fit))
+    power = np.convolve(power, [0.2, 0.6, 0.2], "same")
     loudness = energy / (samples + 1e-20)
     coherent = (power > COHERENT) & (loudness > _FAINT * ndimage.maximum_filter1d(loudness, 7))
     # A single coherent reflector may be chance.
@@ -66,6 +69,18 @@ def judge(fit: Fit) -> Verdict:
         inside & ndimage.maximum_filter1d(coherent, 2 * _GAP + 1),
         _unaligned(fit, longest) if fit.earth.azimuths else np.zeros_like(coherent),
         fit.crossing > TOO_MUCH,
+    )
+
+
+def _power_of_offsets(fit: Fit) -> Array:
+    """Fold times semblance, with the traces of one offset as one: any curve lines those up."""
+    frame, flat = fit.frame, fit.flat
+    classes = np.rint(np.log(frame.traces.distances + 1e-9) / _ONE_OFFSET)
+    members = (classes == np.unique(classes)[:, None]).astype(np.float32)
+    weights = members @ flat.weights / members.sum(axis=1, keepdims=True)
+    stacks = members @ flat.data * (weights @ frame.windows.T)
+    return (
+        stacks.sum(axis=0) ** 2 @ frame.windows / (np.sum(stacks**2, axis=0) @ frame.windows + TINY)
     )
 
 
