@@ -6,7 +6,15 @@ import numpy as np
 import pytest
 from thin_beds import TIME, check_intervals, superbin, truth
 
-from nmoplug import Ellipses, Model, dix, estimate, read_ellipses, synthesize, write_ellipses
+from nmoplug import (
+    Ellipses,
+    Model,
+    dix,
+    estimate,
+    read_ellipses,
+    synthesize,
+    write_ellipses,
+)
 from nmoplug.analysis.layers.rays import reflections
 from nmoplug.core import algebra
 from nmoplug.core.status import Method

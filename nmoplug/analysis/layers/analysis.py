@@ -60,13 +60,15 @@ def fit_gather(
     if lead:
         lead.start(earth, traces.length)
         # A guide spares the scan, which would only confirm the lead.
-        trend = trends.trend_along(traces, scanned, earth) if guide is None else lead.trend
+        trend: trends.Trend | None = lead.trend
+        if guide is None:
+            trend = trends.trend_along(traces, scanned, earth, lead.trend.ellipse)
         if trend and (found := _fit_from(lead, traces, earth, trend, settings)):
             return found
 
     slowest, fastest = (v / traces.length for v in settings.limits(gather, VELOCITIES))
     near = None if guide is None else np.interp(scanned, gather.time.values, guide) / traces.length
-    trend = trends.find_trend(traces, scanned, (slowest, fastest), near, dips)
+    trend = trends.find_trend(traces, scanned, (slowest, fastest), near, earth)
     if settings.fit == "auto" and not are_dense(trend.powers > COHERENT, loosely=True):
         return None
     return _fit_from(None, traces, earth, trend, settings)
@@ -106,7 +108,7 @@ def analyse_layers(
     if found is None:
         return None
     fit, trend, verdict = replace(found[0], removed=removed), *found[1:]
-    if not (are_dense(verdict.coherent) if settings.fit == "auto" else verdict.coherent.any()):
+    if not (verdict.layered if settings.fit == "auto" else verdict.coherent.any()):
         return None
     if times is None:
         t0, fields = gather.time.values, _at_samples(fit, gather.time.values)

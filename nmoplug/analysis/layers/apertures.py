@@ -14,8 +14,8 @@ class Apertures:
     """Each array has a value for every reflector of the earth as it now is."""
 
     def __init__(self, earth: Earth) -> None:
-        self._t0, self._interval = earth.bases, np.exp(earth.own_properties()[:, VELOCITY])
-        self._rms = np.cumsum(self._interval * earth.thickness) / self._t0  # both are squares
+        self._t0, self._interval = earth.bases, np.exp(earth.unknowns[earth.columns[VELOCITY]])
+        self._rms = earth.rms_velocities(self._t0) ** 2  # both are squares
 
     @property
     def tangents2(self) -> Array:

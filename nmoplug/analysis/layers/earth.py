@@ -112,6 +112,11 @@ class Earth:
         weights = self.functions[which].T * self.thickness
         return weights @ values / weights.sum(axis=1)
 
+    def rms_velocities(self, times: Array) -> Array:
+        """Those of the layers' mean velocities, down to `times`."""
+        shares = self.share_above(times)
+        return np.sqrt(shares @ np.exp(self.unknowns[self.columns[VELOCITY]]) / shares.sum(axis=1))
+
     def share_above(self, times: Array) -> Array:
         """The two-way time that each layer adds down to `times`, (times, layers)."""
         return np.minimum(np.maximum(times[:, None] - self.tops, 0), self.thickness)

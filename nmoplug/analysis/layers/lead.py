@@ -11,7 +11,7 @@ import numpy as np
 from nmoplug.analysis.layers.earth import PROPERTIES, SLOPES, SX, SY, VELOCITY, Earth
 from nmoplug.analysis.layers.fit import Fit
 from nmoplug.analysis.layers.trend import Trend
-from nmoplug.analysis.layers.verdict import Verdict, are_dense
+from nmoplug.analysis.layers.verdict import Verdict
 from nmoplug.core.arrays import Array
 
 _STATICS = 0.1  # periods, rms: with more, traces skip cycles unless an opening pass finds them
@@ -32,11 +32,7 @@ class Lead:
     @classmethod
     def of(cls, fit: Fit, trend: Trend, verdict: Verdict) -> "Lead | None":
         traces, faulty = fit.frame.traces, verdict.unaligned | verdict.crossed
-        if (
-            faulty.any()
-            or fit.statics > _STATICS * traces.period
-            or not are_dense(verdict.coherent)
-        ):
+        if faulty.any() or fit.statics > _STATICS * traces.period or not verdict.layered:
             return None
         semblance = verdict.semblance @ fit.frame.nearby * verdict.coherent
         return cls(fit.earth, traces.length, trend, semblance)

@@ -1,28 +1,26 @@
-"""A smooth, isotropic trend of velocity and dip to start the layered fit from."""
+"""A smooth trend of velocity and dip to start the layered fit from."""
 
 from dataclasses import dataclass
 
 import numpy as np
 from scipy import ndimage
 
-from nmoplug.analysis.layers.earth import SX, SY, VELOCITY, Earth
+from nmoplug.analysis.layers.earth import SX, SY, VELOCITY, C, Earth, S
 from nmoplug.analysis.layers.prior import Prior
-from nmoplug.analysis.layers.traces import PERIOD, Traces
-from nmoplug.analysis.simd.shuffle import store_ticks
-from nmoplug.analysis.simd.vectors import WIDTH, filled, larger, load, root, smaller, total, zeros
+from nmoplug.analysis.layers.scanner import Scanner
+from nmoplug.analysis.layers.traces import Traces
 from nmoplug.core.arrays import Array
 from nmoplug.core.compiled import fast_kernel
 
-# The scan's spread. Over it a hyperbola of one velocity is within a quarter period of the truth,
-# up to some 10 % of effective anisotropy.
-MOVEOUT = 4.0  # periods
-STRETCH = 1.3  # t / t0
-VELOCITY_STEP = 0.04  # of ln V: a third of a period at the end of that spread
+VELOCITY_STEP = 0.04  # of ln V: a third of a period at the end of the scan's spread
 HOP = 1.5  # periods between the times that are scanned
 GUIDED = 0.06  # of ln V: how far the primaries are expected to lie from a guide
 RIVAL_STEPS = 8  # of velocity, to either side of the trend
 VALLEY = 0.7  # of a rival's height
 PICK_ERROR = 0.03  # of ln V², for a clear pick
+# The opening passes find an effective anisotropy of up to some 20 %. For more, as from steep dip,
+# the trend takes the best of a lattice of ellipses, if that scores so much better than a circle.
+_ELLIPSE_STEP, _ELLIPSE_RINGS, _ELLIPTIC = 0.15, (1, 2, 3), 1.3
 # A trend differs from an earth's if so many picks, of this weight, lie that far from it in ln V.
 _STRAYS, _CLEAR, _FAR = 3, 0.5, 2 * VELOCITY_STEP
 
@@ -37,74 +35,7 @@ class Trend:
     powers: Array  # fold times semblance: about 1 for noise
     rivals: Array  # the score of the best other trend nearby, over this one's
     slopes: Array  # (times, 2)
-
-
-@fast_kernel
-def _smoothed(data: Array, weight: Array) -> Array:
-    """Traces of even power without their highest frequencies, which only the right curve stacks."""
-    out = np.zeros_like(data)
-    for j in range(len(data)):
-        row, smooth = data[j], out[j]
-        for i in range(np.uint32(len(row) - 4)):
-            near = np.float32(4) * row[i + 2] + np.float32(3) * (row[i + 1] + row[i + 3])
-            smooth[i + 2] = np.float32(0.1) * (near + row[i] + row[i + 4])
-        for k in range(np.uint32(weight.shape[1])):
-            gain = np.sqrt(weight[j, k])
-            for i in range(PERIOD):
-                smooth[k * PERIOD + i] *= gain
-    return out
-
-
-@fast_kernel
-def _stack_powers(
-    data: Array, geometry: Array, origin: float, trials: Array, counts: Array
-) -> Array:
-    """Power of the stack over that of a trace, in windows along hyperbolas: fold times semblance.
-
-    geometry: x², and the midpoint's x and y, (3, traces), padded to whole windows.
-    trials: t0, 1 / V² and the two slopes, with times in samples, (trials, 4).
-    """
-    padded, stride = geometry.shape[1], data.shape[1]
-    out, starts = np.zeros(len(trials)), np.empty(padded, np.uint32)
-    first, last = origin + WIDTH / 2 - 1, filled(stride - WIDTH)
-    for n in range(len(trials)):
-        t0, slowness2, sx, sy = trials[n, 0], trials[n, 1], trials[n, 2], trials[n, 3]
-        for j in range(0, counts[n], WIDTH):
-            local = load(geometry, padded + j) * sx + load(geometry, 2 * padded + j) * sy + t0
-            time = root(local * local + load(geometry, j) * slowness2)
-            store_ticks(starts, j, smaller(larger(time - first, zeros()), last))
-        stack, energy = zeros(), zeros()
-        for j in range(np.uint32(counts[n])):
-            window = load(data, j * stride + starts[j])
-            stack += window
-            energy += window * window
-        out[n] = total(stack * stack) / (total(energy) + 0.01 * WIDTH * counts[n] + 1e-9)
-    return out
-
-
-class _Scanner:
-    def __init__(self, traces: Traces) -> None:
-        self.traces, self.data = traces, _smoothed(traces.data, traces.weight)
-        fold = len(traces.data)
-        self.geometry = np.zeros((3, fold + -fold % WIDTH), np.float32)
-        self.geometry[:, :fold] = traces.distances**2, *traces.midpoints.T
-
-    def __call__(self, times: Array, velocities: Array, slopes: Array) -> tuple[Array, Array]:
-        """Each hyperbola's score, and its fold times semblance. The arguments broadcast."""
-        traces = self.traces
-        late = np.minimum(times + MOVEOUT * traces.period, STRETCH * times)
-        t0, v, spread, sx, sy = np.broadcast_arrays(
-            times, velocities, np.sqrt(late**2 - times**2), slopes[..., 0], slopes[..., 1]
-        )
-        counts = np.searchsorted(traces.distances, (v * spread).ravel(), side="right")
-        trials = np.stack([t0, v**-2 / traces.step, sx, sy], axis=-1) / traces.step
-        origin = traces.origin / traces.step
-        powers = _stack_powers(
-            self.data, self.geometry, origin, trials.reshape(-1, 4).astype("f"), counts
-        )
-        # Slower curves have fewer traces. Neither they nor the faster ones may be favoured much.
-        excess = np.maximum(powers - 1.5, 0) / np.sqrt(np.maximum(counts, 1))
-        return excess.reshape(t0.shape), powers.reshape(t0.shape)
+    ellipse: Array  # C and S, as in `Earth`, for all times
 
 
 @fast_kernel
@@ -128,9 +59,9 @@ def _best_path(scores: Array, up: Array, down: Array) -> Array:
 
 
 def _pick_velocities(
-    scan: _Scanner, times: Array, grid: Array, prior: Array, slopes: Array
+    scan: Scanner, times: Array, grid: Array, prior: Array, slopes: Array, ellipse: Array
 ) -> Trend:
-    scores, powers = scan(times[:, None], grid, slopes[:, None])
+    scores, powers = scan(times[:, None], grid, slopes[:, None], ellipse)
     scores *= prior
     # A loud stretch of the record must not outvote the rest.
     best = scores.max(axis=1)
@@ -144,7 +75,8 @@ def _pick_velocities(
     picked = np.broadcast_to(grid, scores.shape)[rows, inner]
     picked = picked * np.exp(VELOCITY_STEP * shift.clip(-1, 1))
     rivals = _rivals(scores / level[:, None], path)
-    return Trend(times, picked, scores[rows, path] / level, powers[rows, path], rivals, slopes)
+    weights = scores[rows, path] / level
+    return Trend(times, picked, weights, powers[rows, path], rivals, slopes, ellipse)
 
 
 def _rivals(scores: Array, path: Array) -> Array:
@@ -162,8 +94,9 @@ def _rivals(scores: Array, path: Array) -> Array:
     return np.max(ridges[:, 1:-1] * peaks, axis=1) / (ridges[:, RIVAL_STEPS] + 0.02)
 
 
-def _pick_slopes(scan: _Scanner, times: Array, velocities: Array) -> Array:
+def _pick_slopes(scan: Scanner, trend: Trend) -> Array:
     """The dips across the superbin, on a lattice that turns with the midpoints."""
+    times, velocities = trend.times, trend.velocities
     variances, axes = np.linalg.eigh(np.cov(scan.traces.midpoints.T, bias=True))
     # One step delays the traces by a sixth of a period, rms.
     steps = scan.traces.period / 6 / np.sqrt(np.maximum(variances, 1e-20))
@@ -172,45 +105,61 @@ def _pick_slopes(scan: _Scanner, times: Array, velocities: Array) -> Array:
     lattice = np.stack(np.meshgrid(first, second), axis=-1).reshape(-1, 2)
     lattice = (lattice[np.argsort(np.hypot(*lattice.T), kind="stable")] * steps) @ axes.T
     lattice = lattice[np.hypot(*lattice.T) <= steepest]
-    scores = scan(times[::2, None], velocities[::2, None], lattice)[0]
+    scores = scan(times[::2, None], velocities[::2, None], lattice, trend.ellipse)[0]
     scores = ndimage.gaussian_filter1d(scores, 2.0, axis=0)
     scores[:, 0] = 1.1 * scores[:, 0] + 0.1 * scores.max()  # no dip without clear evidence
     return lattice[np.repeat(scores.argmax(axis=1), 2)[: len(times)]]
 
 
+def _pick_ellipse(scan: Scanner, trend: Trend, slopes: Array) -> Array:
+    """The trend's own, unless one of the lattice is clearly better."""
+    rings = [k * np.exp(1j * np.pi * np.arange(6 * k) / (3 * k)) for k in _ELLIPSE_RINGS]
+    lattice = np.vstack([trend.ellipse, _ELLIPSE_STEP * np.hstack(rings)[:, None].view(float)])
+    # With the wrong ellipse, a trend lies near the fast azimuth, the slow one, or their mean.
+    shifts = np.exp(np.outer([-0.4, 0, 0.4], np.hypot(*(lattice - trend.ellipse).T)))
+    some = np.s_[::3, None, None]
+    scores = scan(trend.times[some], trend.velocities[some] * shifts, slopes[some], lattice)[0]
+    totals = scores.sum(axis=0).max(axis=0)
+    totals[0] *= _ELLIPTIC
+    return lattice[totals.argmax()]
+
+
 def find_trend(
-    traces: Traces, times: Array, limits: tuple[float, float], guide: Array | None, dips: bool
+    traces: Traces, times: Array, limits: tuple[float, float], guide: Array | None, earth: Earth
 ) -> Trend:
-    """The trend at `times`, between the `limits` of velocity or near the `guide` at those times."""
-    scan, slopes = _Scanner(traces), np.zeros((len(times), 2))
+    """The trend at `times`, between the `limits` of velocity or near the `guide` at those times.
+
+    It has dips and an ellipse only if the `earth` can.
+    """
+    scan, slopes, ellipse = Scanner(traces), np.zeros((len(times), 2)), np.zeros(2)
     if guide is None:
         steps = np.arange(-1, np.log(limits[1] / limits[0]) / VELOCITY_STEP + 2)
         grid, prior = limits[0] * np.exp(VELOCITY_STEP * steps), np.ones(1)
     else:
         away = np.arange(-5, 6) * VELOCITY_STEP
         grid, prior = guide[:, None] * np.exp(away), 1 / (1 + (away / GUIDED) ** 2 / 2)
-    trend = _pick_velocities(scan, times, grid, prior, slopes)
-    for _ in range(2 * dips):
-        slopes = _pick_slopes(scan, times, trend.velocities)
-        if np.array_equal(trend.slopes, slopes):
+    trend = _pick_velocities(scan, times, grid, prior, slopes, ellipse)
+    for _ in range(3):
+        slopes = _pick_slopes(scan, trend) if earth.dips else slopes
+        ellipse = _pick_ellipse(scan, trend, slopes) if earth.azimuths else ellipse
+        if np.array_equal(trend.slopes, slopes) and np.array_equal(trend.ellipse, ellipse):
             break
-        trend = _pick_velocities(scan, times, grid, prior, slopes)
+        trend = _pick_velocities(scan, times, grid, prior, slopes, ellipse)
     return trend
 
 
-def trend_along(traces: Traces, times: Array, earth: Earth) -> Trend | None:
+def trend_along(traces: Traces, times: Array, earth: Earth, ellipse: Array) -> Trend | None:
     """The trend near an earth's rms velocities, at its dips; None if it strays from them."""
-    layers, shares = earth.own_properties(), earth.share_above(times)
-    rms = np.sqrt(shares @ np.exp(layers[:, VELOCITY]) / shares.sum(axis=1))
+    layers, rms = earth.own_properties(), earth.rms_velocities(times)
     slopes = np.column_stack([np.interp(times, earth.bases, layers[:, k]) for k in (SX, SY)])
     grid = rms[:, None] * np.exp(np.arange(-RIVAL_STEPS, RIVAL_STEPS + 1) * VELOCITY_STEP)
-    trend = _pick_velocities(_Scanner(traces), times, grid, np.ones(1), slopes)
+    trend = _pick_velocities(Scanner(traces), times, grid, np.ones(1), slopes, ellipse)
     strays = (np.abs(np.log(trend.velocities / rms)) > _FAR) & (trend.weights > _CLEAR)
     return trend if strays.sum() < _STRAYS else None
 
 
 def follow(earth: Earth, prior: Prior, trend: Trend) -> None:
-    """Set the `earth` to smooth isotropic layers whose rms velocities and dips are the trend's."""
+    """Set the `earth` to smooth layers whose rms velocities, dips and ellipse are the trend's."""
     earth.unknowns[:] = prior.mean
     columns, shares = earth.columns[VELOCITY], earth.share_above(trend.times) / trend.times[:, None]
     logs, precision = earth.unknowns[columns], 4 * prior.precision[columns, columns]
@@ -222,6 +171,7 @@ def follow(earth: Earth, prior: Prior, trend: Trend) -> None:
             weights /= 1 + (misses / (3 * PICK_ERROR)) ** 2
         right = (jacobian.T * weights) @ misses - precision @ (logs - prior.mean[columns])
         logs += np.linalg.solve((jacobian.T * weights) @ jacobian + precision, right).clip(-1, 1)
+    earth.unknowns[earth.columns[C]], earth.unknowns[earth.columns[S]] = trend.ellipse
     for which, slopes in zip((SX, SY) * bool(trend.slopes.any()), trend.slopes.T, strict=False):
         along = np.interp(earth.bases, trend.times, slopes)
         earth.unknowns[earth.columns[which]] = earth.cell_means(which, along)

@@ -6,26 +6,31 @@ import numpy as np
 from scipy import ndimage
 
 from nmoplug.analysis.layers.crossing import TOO_MUCH
+from nmoplug.analysis.layers.earth import SLOPES, Earth
 from nmoplug.analysis.layers.fit import Fit
-from nmoplug.analysis.layers.flatten import TINY
+from nmoplug.analysis.layers.flatten import SAMPLES, TINY
+from nmoplug.analysis.prepare import median
 from nmoplug.core import algebra
 from nmoplug.core.arrays import Array
 
 COHERENT = 2.5  # fold times semblance. Noise gives 1, and this at one reflector in a hundred.
 _FAINT = 0.01  # of the stack's energy nearby: anything weaker is the tail of a wavelet
+_NEARBY = 10  # periods, or some seven reflectors
 _GAP = 2  # reflectors: the layers are measured within so many of a coherent one
 # Fewer coherent reflectors than this number, or than this share of those from the first to the
 # last, are lone events. Nothing then fixes the layers between them, and a curve each fits better.
 _FEWEST, _DENSE = 9, 0.6
 _ONE_OFFSET = 0.05  # of ln x: offsets that differ by less are alike
+_STEEP = 1.5  # of `_steepness`: beds that dip by 35° or more are too unlike flat layers
 _SECTORS = 6
 _UNALIGNED = 0.3  # of the other azimuths' amplitude: a sector with less has skipped a cycle
 
 
 @dataclass(frozen=True)
 class Verdict:
-    """One value for each reflector."""
+    """Each array has a value for every reflector."""
 
+    layered: bool  # layers describe these reflections better than a curve for each
     fold: Array
     semblance: Array
     longest: Array  # the longest offset that was used
@@ -62,6 +67,9 @@ def judge(fit: Fit) -> Verdict:
     inside = np.maximum.accumulate(coherent) & np.maximum.accumulate(coherent[::-1])[::-1]
     longest = np.max((weights > 0) * frame.traces.distances[:, None], axis=0)
     return Verdict(
+        are_dense(coherent)
+        and _filled(fit, frame.bases[coherent]) >= _DENSE
+        and median(_steepness(fit.earth)[coherent]) < _STEEP,
         fold,
         semblance.clip(0, 1),
         longest,
@@ -70,6 +78,23 @@ def judge(fit: Fit) -> Verdict:
         _unaligned(fit, longest) if fit.earth.azimuths else np.zeros_like(coherent),
         fit.crossing > TOO_MUCH,
     )
+
+
+def _steepness(earth: Earth) -> Array:
+    """Each reflector's time slope, times its rms velocity."""
+    slopes = earth.own_properties()[:, SLOPES]
+    return np.hypot(*slopes.T) * earth.rms_velocities(earth.bases)
+
+
+def _filled(fit: Fit, times: Array) -> float:
+    """The share of the stack that is not faint, from the first of the `times` to the last.
+
+    One lone wavelet can make several reflectors coherent, but leaves silence between them.
+    """
+    t0 = fit.frame.t0
+    energy = ndimage.uniform_filter1d(fit.delays.stack[: len(t0)] ** 2, SAMPLES)
+    heard = energy > _FAINT * ndimage.maximum_filter1d(energy, _NEARBY * SAMPLES)
+    return float(heard[(t0 >= times[0]) & (t0 <= times[-1])].mean())
 
 
 def _power_of_offsets(fit: Fit) -> Array:
