@@ -37,7 +37,7 @@ def layer_errors(fit: Fit, layers: Array) -> Array:
     measured[: len(own)] = cholesky(fit.covariance[own][:, own])
     measured[: len(layers)] *= _SHARED_TUNING * max(fit.tuning / MOST_TUNING, 1)
     of_fit = measured.reshape(3, len(layers), -1).swapaxes(0, 1)
-    return np.dstack([of_fit, _misplaced(earth, layers[:, VELOCITY]), _multiples(fit, ellipticity)])
+    return np.dstack([of_fit, _misplaced(earth, layers), _multiples(fit, ellipticity)])
 
 
 def _of_layers(earth: Earth, of_reflectors: Array) -> Array:
@@ -45,11 +45,14 @@ def _of_layers(earth: Earth, of_reflectors: Array) -> Array:
     return np.diff(of_reflectors, axis=0, prepend=0) / earth.thickness[:, None, None]
 
 
-def _misplaced(earth: Earth, velocities: Array) -> Array:
-    """Errors for the steps of velocity that do not lie on the layers' bases."""
-    steps = np.abs(np.diff(velocities, append=velocities[-1])) * earth.thickness
+def _misplaced(earth: Earth, layers: Array) -> Array:
+    """Errors for steps that lie off the layers' bases, or that a wavelet's tail carries across."""
+    steps = np.diff(layers[:, ELLIPSE], axis=0, append=layers[-1:, ELLIPSE])
+    steps[:, VELOCITY] = np.abs(steps[:, VELOCITY])
+    steps *= _MISPLACED * earth.thickness[:, None]
     steps[1:] += steps[:-1].copy()  # the fit can have put the step at the base above
-    return _of_layers(earth, np.diag(_MISPLACED * steps)[:, None] * np.eye(3, 1))
+    each = steps[..., None] * np.eye(len(steps))[:, None]
+    return _of_layers(earth, np.dstack([each * [[1], [0], [0]], each * [[0], [1], [1]]]))
 
 
 def _multiples(fit: Fit, ellipticity: Array) -> Array:
