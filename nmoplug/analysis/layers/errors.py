@@ -23,9 +23,9 @@ _SHADOW_VELOCITY, _SHADOW_ELLIPSE = 0.06, 0.25
 _SHADOW_TIME = 2.0  # s: multiples build up until then
 _SHADOW_TUNING = 0.2  # with less, the traces show that there are few
 _DARKEST = 1.5  # times those errors, at most
-# Multiples also show by sagging. Thin beds alone give up to the first `crossing_share`, and each
-# step of the second beyond it counts as such a shadow.
-_USUAL_CROSSING, _SHADOW_CROSSING = 0.01, 0.05
+# Multiples also show by sagging. Thin beds alone give up to the first `crossing_share`. From there
+# to the second, it counts as ever more of such a shadow; beyond that the bias was not seen to grow.
+_CROSSINGS, _THEIR_SHADOWS = (0.01, 0.035), (0.0, 0.5)
 _MISPLACED = 0.2  # layers: the standard deviation of a step's place about the base that has it
 
 
@@ -71,7 +71,7 @@ def _multiples(fit: Fit, ellipticity: Array) -> Array:
     energy = fit.delays.stack**2 @ frame.windows / (frame.windows.sum(axis=0) + 1e-3)
     excess = (above @ energy / (energy @ frame.nearby + 1e-30) - 1) / (2**2 - 1)
     shadow = excess.clip(0, _DARKEST) @ frame.nearby * min(fit.tuning / _SHADOW_TUNING, 1)
-    sagging = ((fit.crossing - _USUAL_CROSSING) / _SHADOW_CROSSING).clip(0, _DARKEST)
+    sagging = np.interp(fit.crossing, _CROSSINGS, _THEIR_SHADOWS)
     shadow = np.hypot(shadow, sagging) * np.minimum(earth.bases / _SHADOW_TIME, 1)
     lacking = _SHADOW_ELLIPSE * above @ ellipticity + [_SHADOW_VELOCITY, 0, 0]
     return np.dstack([leaked, _of_layers(earth, (shadow[:, None] * lacking)[..., None] * bumps)])
