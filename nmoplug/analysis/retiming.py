@@ -7,6 +7,7 @@ live samples are first continued into the mute, by reflection through the last o
 import numpy as np
 
 from nmoplug.analysis.nmo import arrival_times
+from nmoplug.analysis.simd.vectors import WIDTH, load, total
 from nmoplug.core import algebra
 from nmoplug.core.arrays import Array
 from nmoplug.core.axes import Axis
@@ -30,6 +31,7 @@ def _sinc_filters() -> Array:
 
 
 FILTERS = _sinc_filters()
+_WINDOWS = np.pad(FILTERS, [(0, 0), (0, WIDTH - TAPS)])  # each filter as one window
 
 
 @inner
@@ -96,16 +98,17 @@ def _unflatten(
     Where moveout curves cross, the later reflection, which is the less stretched, wins.
     """
     samples = data.shape[1]
-    padded = np.zeros(samples + TAPS + 1, np.float32)
+    padded = np.zeros(samples + WIDTH + 1, np.float32)
     arrival, rate = np.empty(samples), np.empty(samples)
     for j in range(len(data)):
         node = min(int(nodes[j]), len(squares) - 1)
         near, far, part = squares[node], squares[min(node + 1, len(squares) - 1)], nodes[j] - node
+        start = starts[j]
         for k in range(samples):
             square = near[k] + part * (far[k] - near[k])
-            arrival[k] = np.sqrt(square) - starts[j] if square >= 0 else _NEVER
+            arrival[k] = np.sqrt(square) - start if square >= 0 else _NEVER
         for k in range(samples - 1):
-            rate[k] = PHASES / max(arrival[k + 1] - arrival[k], 1e-9)
+            rate[k] = np.float32(PHASES) / np.float32(max(arrival[k + 1] - arrival[k], 1e-9))
         first, last = _live_part(data[j], np.int64(0), padded)
         while first < samples:
             _resample(padded, first, last, arrival, rate, filters, out[j])
@@ -130,10 +133,8 @@ def _resample(
             k -= one
         if arrival[k + one] < i:  # between the reflections that have an ellipse
             continue
-        phase, value = np.uint64((i - arrival[k]) * rate[k] + 0.5), np.float32(0)
-        for tap in range(np.uint64(TAPS)):
-            value += filters[phase, tap] * padded[k + one + tap]
-        out[np.uint64(i)] = value
+        phase = int((i - arrival[k]) * rate[k] + 0.5)
+        out[np.uint64(i)] = total(load(filters, phase * WIDTH) * load(padded, np.int64(k) + 1))
 
 
 def _moveout_table(ellipses: Ellipses, offsets: Array) -> tuple[Array, Array]:
@@ -163,5 +164,13 @@ def unflattened(
     starts = (time.o + (np.zeros(len(data)) if delays is None else delays)) / time.d
     squares = np.ascontiguousarray(np.nan_to_num(np.square(table / time.d), nan=_NEVER))
     out = np.zeros(data.shape, np.float32)
-    _unflatten(np.ascontiguousarray(data), squares, nodes, starts, FILTERS, out)
+    _unflatten(np.ascontiguousarray(data), squares, nodes, starts, _WINDOWS, out)
+    return out
+
+
+def retimed(data: Array, time: Axis, arrivals: Array) -> Array:
+    """Traces whose samples are moved to the times `arrivals` [s], shaped like `data`."""
+    out, lead = np.zeros(data.shape, np.float32), np.full(len(data), float(time.n))
+    squares = np.square((arrivals - time.o) / time.d + time.n)
+    _unflatten(data, squares, np.arange(len(data), dtype=float), lead, _WINDOWS, out)
     return out

@@ -7,11 +7,10 @@ import numpy as np
 from nmoplug.analysis.relief.legs import SHEETS, Column, Legs, values_at
 from nmoplug.analysis.relief.response import Response
 from nmoplug.analysis.relief.tiles import Tiling
-from nmoplug.analysis.retiming import FILTERS, _unflatten
+from nmoplug.analysis.retiming import retimed
 from nmoplug.analysis.shared_errors import with_shared_errors
 from nmoplug.core import algebra
 from nmoplug.core.arrays import Array
-from nmoplug.core.axes import Axis
 from nmoplug.core.ellipse import Ellipses
 from nmoplug.core.gather import Gather
 from nmoplug.core.status import inherited
@@ -97,14 +96,6 @@ def _turned(w: Array) -> Array:
     """Two errors, (rows, 3, 2): the azimuthal part of W, and that turned by 45 degrees."""
     _, c, s = (w @ algebra.HARMONICS.T).T
     return algebra.FROM_HARMONICS[:, 1:] @ np.moveaxis(np.array([[c, -s], [s, c]]), -1, 0)
-
-
-def retimed(data: Array, time: Axis, arrivals: Array) -> Array:
-    """Traces whose samples are moved to the times `arrivals` [s], shaped like `data`."""
-    out, lead = np.zeros(data.shape, np.float32), np.full(len(data), float(time.n))
-    squares = np.square((arrivals - time.o) / time.d + time.n)
-    _unflatten(data, squares, np.arange(len(data), dtype=float), lead, FILTERS, out)
-    return out
 
 
 def _nearby(found: Anomalies, centre: Array, near: float) -> Array:
