@@ -204,5 +204,5 @@ def estimate(
     )
     settings.check(gather.unit, gather.time)
     t0 = None if times is None else check_times(times, gather.time.o, gather.time.last)
-    with serial_algebra():
+    with serial_algebra:
         return analyse(gather, t0, settings, None if guide is None else _guide_on(gather, guide))

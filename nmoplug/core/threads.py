@@ -3,8 +3,8 @@
 import os
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import AbstractContextManager
 from functools import cache
+from threading import Lock
 from typing import Any
 
 
@@ -24,13 +24,31 @@ def _libraries() -> Any:
     return ThreadpoolController()
 
 
-def serial_algebra() -> AbstractContextManager[object]:
+class _SerialAlgebra:
     """A context with one thread of linear algebra.
 
     A fit takes turns between NumPy's library and SciPy's, on small matrices. Their idle threads
-    then spin against each other, and make it several times slower.
+    then spin against each other, and make it several times slower. The limit is the whole
+    process's, so the first thread in sets it and the last one out lifts it.
     """
-    return _libraries().limit(limits=1, user_api="blas")
+
+    def __init__(self) -> None:
+        self._lock, self._inside = Lock(), 0
+
+    def __enter__(self) -> None:
+        with self._lock:
+            if not self._inside:
+                self._limit = _libraries().limit(limits=1, user_api="blas")
+            self._inside += 1
+
+    def __exit__(self, *_: object) -> None:
+        with self._lock:
+            self._inside -= 1
+            if not self._inside:
+                self._limit.restore_original_limits()
+
+
+serial_algebra = _SerialAlgebra()
 
 
 def in_slices(work: Callable[[slice], object], count: int, size: int = 512) -> None:

@@ -14,6 +14,7 @@ from zlib import crc32
 from nmoplug import __version__
 from nmoplug.core.arrays import Array
 from nmoplug.core.exceptions import InputError
+from nmoplug.core.threads import serial_algebra
 from nmoplug.formats.prestack.loading import Loader, Request
 from nmoplug.formats.traces import TraceFile
 from nmoplug.parallel.work import Job, Result, perform
@@ -137,8 +138,9 @@ def _answer(release: str, contents: bytes) -> bytes:
         job, loader, checked = _Unpacker(work, files).load()
         loader.prefetch(request for chain in chains for request in chain.values())
         outcome = []
-        for chain in chains:
-            outcome += perform(job, ((k, *loader.live(r)) for k, r in chain.items()), checked)
+        with serial_algebra:
+            for chain in chains:
+                outcome += perform(job, ((k, *loader.live(r)) for k, r in chain.items()), checked)
     except (InputError, OSError, MemoryError) as error:
         outcome = error
     copies = ((k, file) for k, file in enumerate(files) if isinstance(file, _Copy))

@@ -13,7 +13,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 from distributed import Client
-from worker_jobs import energy
+from worker_jobs import algebra_threads, energy
 
 import nmoplug
 from nmoplug import InputError
@@ -140,3 +140,10 @@ def test_a_worker_with_its_own_files_at_the_same_paths(dask, survey, tmp_path, m
     (tmp_path / "theirs/a.sgy").unlink()
     with pytest.raises(InputError, match="cannot read /proc/self/cwd/a"):
         list(dask.run(gathers))
+
+
+def test_a_worker_fits_with_one_thread_of_linear_algebra(dask, gathers, monkeypatch):
+    monkeypatch.setenv("OPENBLAS_NUM_THREADS", "2")
+    dask.worker()
+    found = list(map_gathers(algebra_threads, gathers, scheduler=dask.address))
+    assert len(found) == len(gathers) and set(np.ravel(found)) == {1}
