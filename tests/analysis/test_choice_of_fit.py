@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from superbins import ricker
 from thin_beds import TIME, superbin
 
 from nmoplug import Axis, Gather, Model, estimate, model_ellipses, synthesize
@@ -40,8 +41,8 @@ def test_steep_beds_get_the_event_fit(dip, method):
 
 def hyperbolas(offsets, time, t0, w):
     moveouts = (algebra.offset_terms(offsets) @ w)[:, None]
-    a = (np.pi * 40 * (time.values - np.sqrt(np.square(t0)[:, None, None] + moveouts))) ** 2
-    return Gather(np.sum((1 - 2 * a) * np.exp(-a), axis=0), offsets, time, unit="m")
+    arrivals = np.sqrt(np.square(t0)[:, None, None] + moveouts)
+    return Gather(ricker(time.values - arrivals, 40).sum(axis=0), offsets, time, unit="m")
 
 
 @pytest.mark.parametrize(("azimuths", "distances"), [(6, 6), (12, 6), (36, 6), (36, 10)])

@@ -67,9 +67,7 @@ def judge(fit: Fit) -> Verdict:
     inside = np.maximum.accumulate(coherent) & np.maximum.accumulate(coherent[::-1])[::-1]
     longest = np.max((weights > 0) * frame.traces.distances[:, None], axis=0)
     return Verdict(
-        are_dense(coherent)
-        and _filled(fit, frame.bases[coherent]) >= _DENSE
-        and median(_steepness(fit.earth)[coherent]) < _STEEP,
+        _are_layered(fit, coherent),
         fold,
         semblance.clip(0, 1),
         longest,
@@ -77,6 +75,15 @@ def judge(fit: Fit) -> Verdict:
         inside & ndimage.maximum_filter1d(coherent, 2 * _GAP + 1),
         _unaligned(fit, longest) if fit.earth.azimuths else np.zeros_like(coherent),
         fit.crossing > TOO_MUCH,
+    )
+
+
+def _are_layered(fit: Fit, coherent: Array) -> bool:
+    """Whether the `coherent` reflectors are dense, leave no silence between, and dip gently."""
+    return (
+        are_dense(coherent)
+        and _filled(fit, fit.frame.bases[coherent]) >= _DENSE
+        and median(_steepness(fit.earth)[coherent]) < _STEEP
     )
 
 
