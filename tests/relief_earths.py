@@ -7,7 +7,7 @@ import numpy as np
 
 from nmoplug import Axis, Ellipses, Field, Gather, Grid, Model, dix, model_ellipses, synthesize
 from nmoplug.analysis.estimator import analyse
-from nmoplug.analysis.settings import Settings
+from nmoplug.analysis.settings import FitSettings
 from nmoplug.formats.text.horizons import Horizon
 from nmoplug.programs import relief_steps
 
@@ -75,7 +75,7 @@ class Survey:
         times = np.column_stack([horizon.on(self.grid) for horizon in self.horizons])
 
         def fitted(relief, index, gather):
-            return analyse(relief.corrected(gather), times[index], Settings(**settings))
+            return analyse(relief.corrected(gather), times[index], FitSettings(**settings))
 
         relief = relief_steps.prepare(kind, self.horizons, self, fitted)
         rows = [relief.judged(fitted(relief, k, g), g) for k, g in enumerate(self.gathers)]

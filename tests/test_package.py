@@ -16,6 +16,7 @@ from nmoplug.programs import reference
 ROOT, STORED = Path(__file__).parents[1], Path(__file__).with_name("stored")
 LEVELS = {"core": -1, "intervals": 0, "analysis": 1, "modelling": 1, "formats": 2, "plots": 3}
 LEVELS |= {"parallel": 3, "widgets": 4, "report": 4, "programs": 5, "demo": 5}
+LEVELS |= {"signal": 0, "geometry": 0, "earth": 1.5}
 
 
 def test_imports_run_one_way():

@@ -10,8 +10,7 @@ from nmoplug.analysis.flatness import without_flattened
 from nmoplug.analysis.layers.analysis import analyse_layers
 from nmoplug.analysis.layers.lead import Relay
 from nmoplug.analysis.multiples.suppress import suppress_multiples
-from nmoplug.analysis.prepare import are_live
-from nmoplug.analysis.settings import Settings
+from nmoplug.analysis.settings import FitSettings
 from nmoplug.core import algebra, units
 from nmoplug.core.arrays import Array, ArrayLike
 from nmoplug.core.ellipse import PER_EVENT, Ellipses
@@ -21,6 +20,7 @@ from nmoplug.core.status import Status, inherited
 from nmoplug.core.threads import serial_algebra
 from nmoplug.intervals.dix import check_times
 from nmoplug.intervals.interpolation import resample
+from nmoplug.signal.gains import are_live
 
 _WEAK = 0.4  # of the layers' usual semblance: a reflection that they flatten less may cross them
 _BETTER = 2.5  # times the layers' semblance: an event with as much is not theirs
@@ -29,7 +29,7 @@ _BETTER = 2.5  # times the layers' semblance: an event with as much is not their
 def analyse(
     gather: Gather,
     times: Array | None,
-    settings: Settings,
+    settings: FitSettings,
     guide: Ellipses | None = None,
     relay: Relay | None = None,
 ) -> Ellipses:
@@ -85,7 +85,7 @@ def _nothing(gather: Gather, times: Array | None, status: Status) -> Ellipses:
 
 
 def _with_events(
-    layers: Ellipses, gather: Gather, times: Array, settings: Settings, guide: Array | None
+    layers: Ellipses, gather: Gather, times: Array, settings: FitSettings, guide: Array | None
 ) -> Ellipses:
     """The layers' rows, but for those where the event fit finds a reflection that they miss.
 
@@ -190,7 +190,7 @@ def estimate(
     >>> estimate(gather, [1.2]).vslow.round(1)
     array([2.5])
     """
-    settings = Settings(
+    settings = FitSettings(
         fit=fit,
         vmin=vmin,
         vmax=vmax,

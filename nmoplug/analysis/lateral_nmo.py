@@ -8,11 +8,12 @@ from collections.abc import Callable
 
 import numpy as np
 
-from nmoplug.analysis.nmo import arrival_times, best_circles, resampled
+from nmoplug.analysis.nmo import best_circles, resampled
 from nmoplug.core import units
 from nmoplug.core.arrays import Array
 from nmoplug.core.ellipse import Ellipses
 from nmoplug.core.gather import Gather
+from nmoplug.signal.flattening import arrival_times
 
 SPACING = 50.0  # m, of the lattice: finer than velocities are picked or measured
 _CORNERS = np.array([[0, 0], [0, 1], [1, 0], [1, 1]])

@@ -4,7 +4,6 @@ from dataclasses import replace
 
 import numpy as np
 
-from nmoplug.analysis.cubics import FILTERS, LEAD, TERMS, fit_cubics
 from nmoplug.core import algebra
 from nmoplug.core.arrays import Array
 from nmoplug.core.compiled import kernel
@@ -12,6 +11,8 @@ from nmoplug.core.ellipse import Ellipses
 from nmoplug.core.exceptions import InputError
 from nmoplug.core.gather import Gather
 from nmoplug.intervals.interpolation import resample
+from nmoplug.signal.cubics import FILTERS, LEAD, TERMS, fit_cubics
+from nmoplug.signal.flattening import arrival_times
 
 _BLOCK = 256  # traces at a time
 
@@ -65,19 +66,6 @@ def _on_samples(ellipses: Ellipses, gather: Gather) -> Ellipses:
     own, time = ellipses.time, gather.time
     same = own and own.n == time.n and np.allclose(own.values, time.values, atol=1e-3 * time.d)
     return ellipses if same else resample(ellipses, time)
-
-
-def arrival_times(ellipses: Ellipses, offsets: Array, midpoints: Array | None = None) -> Array:
-    """Reflection times [s], shaped (traces, rows), from the effective ellipses of one midpoint.
-
-    With `midpoints`, each trace's place in the superbin, they include the dip across it.
-    """
-    t0 = np.where(ellipses.t0 > -1e-9, ellipses.t0, np.nan)
-    if midpoints is not None:
-        t0 = t0 + midpoints @ np.nan_to_num(ellipses.slopes).T
-    eta = algebra.eta_terms(algebra.azimuth_of(offsets)) @ np.nan_to_num(ellipses.eta).T
-    kappa = np.nan_to_num(ellipses.kappa, nan=1.0)
-    return algebra.reflection_time(t0, algebra.offset_terms(offsets) @ ellipses.w.T, eta, kappa)
 
 
 def nmo(

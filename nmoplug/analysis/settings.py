@@ -13,7 +13,7 @@ FASTEST_ROCK = 7500.0
 
 
 @dataclass(frozen=True, kw_only=True)
-class Settings:
+class FitSettings:
     """The arguments of `estimate`."""
 
     fit: Literal["auto", "layers", "events"] = "auto"

@@ -23,7 +23,7 @@ _COPY_BYTES = 8 << 20
 
 
 @dataclass
-class Settings:
+class FileSettings:
     """What a program's command line says about all of its files."""
 
     program: str = ""  # empty when called from Python
@@ -34,7 +34,7 @@ class Settings:
     inputs: set[tuple[int, int]] = field(default_factory=set)
 
 
-settings = Settings()
+settings = FileSettings()
 
 
 def as_path(source: PathLike) -> Path:

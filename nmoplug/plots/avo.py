@@ -12,12 +12,12 @@ from matplotlib.lines import Line2D
 from matplotlib.projections.polar import PolarAxes
 
 from nmoplug.analysis.avo.result import PER_EVENT, AzimuthalAvo
-from nmoplug.analysis.binning import azimuth_counts
 from nmoplug.core import algebra
 from nmoplug.core.arrays import ArrayLike
 from nmoplug.core.axes import Grid
 from nmoplug.core.exceptions import InputError
 from nmoplug.core.status import Status
+from nmoplug.geometry.binning import azimuth_counts
 from nmoplug.plots import figures, maps, polar, profiles, style
 
 STRENGTH = "Gradient anisotropy"

@@ -6,11 +6,11 @@ import numpy as np
 from matplotlib.collections import QuadMesh
 from matplotlib.projections.polar import PolarAxes
 
-from nmoplug.analysis.binning import azimuth_counts
 from nmoplug.core import algebra
 from nmoplug.core.arrays import Array, ArrayLike
 from nmoplug.core.ellipse import Ellipses
 from nmoplug.core.status import Status
+from nmoplug.geometry.binning import azimuth_counts
 from nmoplug.plots import style
 
 _AROUND = np.linspace(0.0, 360.0, 241)

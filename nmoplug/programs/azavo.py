@@ -32,7 +32,7 @@ from nmoplug.programs.program import Program
 from nmoplug.programs.shared import EventOptions, snap_seconds
 
 if TYPE_CHECKING:
-    from nmoplug.analysis.avo.estimator import Settings
+    from nmoplug.analysis.avo.estimator import AvoSettings
 
 SNAP = 0.02  # s: about half a period, so that an event stays on its own wavelet
 NARROW = 15.0  # degrees: over fewer, a gradient changes the amplitude by under 7 % of itself
@@ -81,7 +81,7 @@ class Options(GatherOptions, EventOptions):
 
 @dataclass(frozen=True)
 class Job:
-    settings: "Settings"
+    settings: "AvoSettings"
     velocity: VelocityField
     times: Array | None  # (midpoints, events), or one row for all
     own_events: bool  # those of the velocity, in place of `times`
@@ -135,9 +135,9 @@ def run(options: Options) -> None:
     count = times.shape[1] if times is not None else 0 if own is None else len(own)
     if (snap := snap_seconds(options.snap, SNAP)) and not count:
         raise InputError("snap= moves given events; add times= or horizons=, or leave it out")
-    from nmoplug.analysis.avo.estimator import Settings, from_surface
+    from nmoplug.analysis.avo.estimator import AvoSettings, from_surface
 
-    settings = Settings(
+    settings = AvoSettings(
         max_angle=options.maxangle,
         spreading=options.spreading,
         tpow=options.tpow,

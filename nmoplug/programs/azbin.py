@@ -9,10 +9,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from nmoplug.analysis.binning import azimuth_counts, azimuth_gap
 from nmoplug.core.exceptions import log
 from nmoplug.formats import cubes
 from nmoplug.formats.prestack import gather_output
+from nmoplug.geometry.binning import azimuth_counts, azimuth_gap
 from nmoplug.parallel.jobs import map_gathers
 from nmoplug.programs.gather_options import TraceOptions
 from nmoplug.programs.options import option

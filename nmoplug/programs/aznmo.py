@@ -27,7 +27,7 @@ from nmoplug.formats.prestack import gather_output
 from nmoplug.formats.prestack.gathers import Gathers
 from nmoplug.formats.rsf.header import Value
 from nmoplug.formats.velocity import Velocity, VelocityField, open_velocity
-from nmoplug.formats.velocity.volumes import Traces
+from nmoplug.formats.velocity.volumes import VelocityTraces
 from nmoplug.parallel.jobs import map_gathers
 from nmoplug.programs.gather_options import GatherOptions
 from nmoplug.programs.options import option
@@ -95,7 +95,7 @@ class Corrector:
 def _open(options: Options, velocity: Velocity) -> Gathers:
     if options.format == "segy" and not options.stack:  # every trace, once
         return replace(options, radius=None).open()
-    if velocity.grid is None or isinstance(velocity.functions, Traces):
+    if velocity.grid is None or isinstance(velocity.functions, VelocityTraces):
         return options.open()
     return options.open(like=(velocity.grid, velocity.place_unit))
 

@@ -14,7 +14,6 @@ from itertools import chain
 
 import numpy as np
 
-from nmoplug.analysis import prepare
 from nmoplug.analysis.sectors import semblance
 from nmoplug.analysis.sectors.offsets import SectorOffsets, sector_traces
 from nmoplug.analysis.sectors.record import ScanRecord, clear_peaks
@@ -31,6 +30,7 @@ from nmoplug.parallel.jobs import map_gathers
 from nmoplug.programs.gather_options import GatherOptions
 from nmoplug.programs.options import option
 from nmoplug.programs.program import Program
+from nmoplug.signal import gains
 
 _SURVEYED = 50  # gathers whose offsets stand for the survey's
 _SAMPLED, _MOST_SAMPLED = 0.1, 6  # the share of gathers, and the most, that give η and the peaks
@@ -120,9 +120,9 @@ class _Scan:
         if index in self.samples:
             return self.samples[index][1]
         options, binned = self.options, not self.gathers.trace_axes
-        gather = prepare.gain(gather, options.agc) if options.agc else gather
+        gather = gains.gain(gather, options.agc) if options.agc else gather
         if binned if options.balance is None else options.balance:
-            gather = prepare.balance(gather)
+            gather = gains.balance(gather)
         members = sector_traces(gather.offsets, self.sectors)
         kept = self.offsets.conforming(gather.offsets, members)
         if kept is not members:

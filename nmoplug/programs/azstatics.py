@@ -28,10 +28,10 @@ from nmoplug.programs.options import option
 from nmoplug.programs.program import Program
 
 if TYPE_CHECKING:
-    from nmoplug.analysis.statics.delays import Corrections, Settings
-    from nmoplug.analysis.statics.passes import Solution
-    from nmoplug.analysis.statics.stations import Stations
+    from nmoplug.earth.statics.delays import Corrections, StaticsSettings
+    from nmoplug.earth.statics.passes import Solution
     from nmoplug.formats.velocity import VelocityField
+    from nmoplug.geometry.stations import Stations
 
 SAME_STATION = 0.5  # m: coordinates this close are one station's, rounded in different ways
 LEAST_SHARING = 2  # traces of a typical station; with fewer, a static is just a trace's delay
@@ -64,8 +64,8 @@ class Options(GatherOptions):
     )
     scheduler: str | None = option(None, "run on Dask: local, or a scheduler's address")
 
-    def settings(self, gathers: Gathers) -> "Settings":
-        from nmoplug.analysis.statics.delays import Settings
+    def settings(self, gathers: Gathers) -> "StaticsSettings":
+        from nmoplug.earth.statics.delays import StaticsSettings
 
         record, nyquist = gathers.time, 0.5 / gathers.time.d
         if len(self.band) != 2 or not 1.5 * self.band[0] <= min(self.band[1], nyquist):
@@ -80,18 +80,20 @@ class Options(GatherOptions):
                 f"under {SHORTEST_WINDOW} s of the traces, which run from {record.o:g} to "
                 f"{record.last:g} s, can be used; give tmin= and tmax= in seconds, further apart"
             )
-        return Settings(self.maxshift, (self.band[0], min(self.band[1], nyquist)), (first, last))
+        return StaticsSettings(
+            self.maxshift, (self.band[0], min(self.band[1], nyquist)), (first, last)
+        )
 
 
 @dataclass(frozen=True)
 class Job:
     stations: "Stations"
     now: "Corrections"
-    settings: "Settings"
+    settings: "StaticsSettings"
     guide: "VelocityField | None"
 
     def __call__(self, index: int, gather: Gather) -> Array:
-        from nmoplug.analysis.statics.delays import correlate_gather
+        from nmoplug.earth.statics.delays import correlate_gather
 
         speeds = None
         if self.guide is not None and gather.fold:
@@ -102,8 +104,8 @@ class Job:
 
 def _survey(gathers: Gathers, options: Options) -> tuple["Stations", Gathers]:
     """The stations, and the gathers with those emptied that no station needs."""
-    from nmoplug.analysis.statics.delays import LEAST_FOLD
-    from nmoplug.analysis.statics.stations import enough_bins, find_stations
+    from nmoplug.earth.statics.delays import LEAST_FOLD
+    from nmoplug.geometry.stations import enough_bins, find_stations
 
     if options.radius and 2 * options.radius > min((a.d for a in gathers.grid.axes), default=0):
         raise InputError("overlapping superbins would count traces twice; leave radius= out")
@@ -184,7 +186,7 @@ def run(options: Options) -> None:
     start = time.monotonic()
     gathers = options.open(once=False)
     settings = options.settings(gathers)
-    from nmoplug.analysis.statics.passes import find_statics
+    from nmoplug.earth.statics.passes import find_statics
     from nmoplug.formats.velocity import read_velocity
 
     guide = gathers.flattened_with

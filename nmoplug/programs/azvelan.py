@@ -16,7 +16,7 @@ from zlib import crc32
 import numpy as np
 
 from nmoplug.analysis.flatness import looks_flattened
-from nmoplug.analysis.settings import Settings
+from nmoplug.analysis.settings import FitSettings
 from nmoplug.core.arrays import Array
 from nmoplug.core.ellipse import Ellipses
 from nmoplug.core.exceptions import InputError, log
@@ -97,8 +97,8 @@ class Options(GatherOptions, EventOptions):
     )
     scheduler: builtins.str | None = option(None, "run on Dask: local, or a scheduler's address")
 
-    def settings(self) -> Settings:
-        return Settings(
+    def settings(self) -> FitSettings:
+        return FitSettings(
             fit=self.fit,
             vmin=self.vmin,
             vmax=self.vmax,
@@ -122,7 +122,7 @@ class Options(GatherOptions, EventOptions):
 
 @dataclass(frozen=True)
 class Job(ChainedJob):
-    settings: Settings
+    settings: FitSettings
     times: Array | None  # (midpoints, events), or one row for all
     guide: "VelocityField | None"
     relief: "Relief | None" = None
@@ -142,7 +142,7 @@ class Job(ChainedJob):
     def __call__(self, index: int, gather: Gather) -> Array:
         found = self.fitted(self.relief, index, gather)
         if self.statics is not None:
-            from nmoplug.analysis.statics.leakage import with_statics_errors
+            from nmoplug.earth.statics.leakage import with_statics_errors
 
             found = with_statics_errors(found, gather, self.statics.draws_of)
         return ellipses.encode(self.relief.judged(found, gather) if self.relief else found)

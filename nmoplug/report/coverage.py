@@ -6,10 +6,10 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.spatial import KDTree
 
-from nmoplug.analysis.binning import azimuth_gap
 from nmoplug.core import algebra
 from nmoplug.core.arrays import Array
 from nmoplug.formats.prestack.gathers import Gathers
+from nmoplug.geometry.binning import azimuth_gap
 from nmoplug.report.checks import Lines
 from nmoplug.report.statistics import mean_azimuth
 

@@ -46,7 +46,7 @@ MEANINGS = {
 
 
 @dataclass(frozen=True)
-class Traces:
+class ReportedTraces:
     """What the gathers add to a report."""
 
     gathers: Gathers
@@ -63,7 +63,7 @@ class Run:
     intervals: Ellipses  # shaped (bins, intervals)
     commands: Sequence[str] = ()
     notes: Sequence[str] = ()
-    traces: Traces | None = None
+    traces: ReportedTraces | None = None
     avo: AzimuthalAvo | None = None  # at the base of each interval, shaped as they are
 
 
@@ -115,7 +115,7 @@ def _interval(run: Run, index: int, top: float) -> dict[str, Any]:
     }
 
 
-def _traces(traces: Traces) -> dict[str, Any]:
+def _traces(traces: ReportedTraces) -> dict[str, Any]:
     found, held = traces.coverage, traces.coverage.fold > 0
     ranges = {
         "Fold": found.fold,

@@ -4,13 +4,13 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from nmoplug.analysis import prepare
 from nmoplug.analysis.nmo import nmo
 from nmoplug.core.arrays import Array
 from nmoplug.core.axes import Axis
 from nmoplug.core.ellipse import Ellipses
 from nmoplug.core.gather import Gather
 from nmoplug.core.status import Status
+from nmoplug.signal import gains
 
 GAIN_WINDOW = 0.5  # s: long enough to keep a reflection's strength against its neighbours'
 MARGIN = 0.2  # s of record shown under the last reflection
@@ -45,7 +45,7 @@ class Superbin:
     def corrected(
         cls, kind: str, gather: Gather, effective: Ellipses, intervals: Ellipses
     ) -> "Superbin":
-        gather = prepare.gain(gather, GAIN_WINDOW)
+        gather = gains.gain(gather, GAIN_WINDOW)
         flat = [nmo(gather, effective, isotropic=isotropic) for isotropic in (True, False)]
         bases = intervals.t0 + gather.time.d
         tops = np.fmax.accumulate(np.append(0.0, bases[:-1]))

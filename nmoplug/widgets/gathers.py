@@ -9,7 +9,6 @@ import ipywidgets as ui
 import numpy as np
 from scipy.signal import find_peaks
 
-from nmoplug.analysis import prepare
 from nmoplug.analysis.estimator import estimate
 from nmoplug.analysis.nmo import nmo
 from nmoplug.analysis.sectors import semblance
@@ -30,6 +29,7 @@ from nmoplug.intervals.dix import check_times, dix
 from nmoplug.plots import gathers as traces
 from nmoplug.plots import polar, style
 from nmoplug.plots import semblance as panels
+from nmoplug.signal import gains
 from nmoplug.widgets.frame import Explorer, table
 from nmoplug.widgets.picks import PickBook
 
@@ -109,7 +109,7 @@ class GatherExplorer(Explorer):
 
     def _scan(self, index: int) -> tuple[Gather, Array, Array]:
         """The gather, its semblance, and automatic picks."""
-        gather = prepare.balance(self._gathers[index])
+        gather = gains.balance(self._gathers[index])
         cube = semblance.sector_semblance(gather, self._velocity.values, self._sectors)
         return gather, cube, pick_velocities(cube, gather.time, self._velocity).velocities
 

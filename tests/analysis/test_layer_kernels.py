@@ -8,9 +8,9 @@ from nmoplug.analysis.layers.earth import RATIO, SX, VELOCITY, Earth
 from nmoplug.analysis.layers.fractures import within_bounds
 from nmoplug.analysis.layers.jacobian import normal
 from nmoplug.analysis.layers.moveout import TERMS, Moveout, series_terms
-from nmoplug.analysis.simd.lookup import cubic
-from nmoplug.analysis.simd.vectors import WIDTH, load, store
 from nmoplug.core.elimination import invert
+from nmoplug.signal.simd.lookup import cubic
+from nmoplug.signal.simd.vectors import WIDTH, load, store
 
 APERTURES = np.linspace(0.2, 1, 12)
 

@@ -10,7 +10,7 @@ from thin_beds import TIME, check_intervals, model, superbin, truth
 from nmoplug import dix, model_ellipses
 from nmoplug.analysis.estimator import analyse
 from nmoplug.analysis.layers.lead import Relay
-from nmoplug.analysis.settings import Settings
+from nmoplug.analysis.settings import FitSettings
 from nmoplug.intervals.interpolation import resample
 
 TRUE = truth()
@@ -20,9 +20,9 @@ TRUE = truth()
 def both_ways(request):
     """Gives a gather's intervals as they come after a neighbour, and alone."""
     guide = resample(model_ellipses(model()), TIME) if request.param == "guided" else None
-    analyse(superbin(0), TRUE.t0, Settings(), guide, relay := Relay())
+    analyse(superbin(0), TRUE.t0, FitSettings(), guide, relay := Relay())
     return lambda gather, times=TRUE.t0: [
-        dix(analyse(gather, times, Settings(), guide, each)) for each in (copy(relay), None)
+        dix(analyse(gather, times, FitSettings(), guide, each)) for each in (copy(relay), None)
     ]
 
 
@@ -52,7 +52,7 @@ def test_across_a_fault_the_start_is_dropped(both_ways, change):
 
 
 def test_a_fit_with_multiples_in_it_starts_no_other():
-    analyse(superbin(0), TRUE.t0, Settings(), None, relay := Relay())
+    analyse(superbin(0), TRUE.t0, FitSettings(), None, relay := Relay())
     assert relay.lead
-    found = analyse(superbin(1, multiples=(0.45,)), TRUE.t0, Settings(), None, relay)
+    found = analyse(superbin(1, multiples=(0.45,)), TRUE.t0, FitSettings(), None, relay)
     assert "multiples" in found.labels and relay.lead is None

@@ -10,12 +10,12 @@ from land_surveys import land_survey
 from segy_files import write_segy
 
 import nmoplug
-from nmoplug.analysis.prepare import gain
-from nmoplug.analysis.statics.stations import enough_bins, find_stations
 from nmoplug.core import algebra
 from nmoplug.formats.text.statics import read_statics, write_statics
+from nmoplug.geometry.stations import enough_bins, find_stations
 from nmoplug.programs import azstatics
 from nmoplug.programs.options import parse
+from nmoplug.signal.gains import gain
 
 MS = 1e-3
 

@@ -9,7 +9,7 @@ from segy_files import write_segy
 from superbins import ricker, scattered
 
 from nmoplug import Axis, Ellipses, Gather, InputError, read_gathers
-from nmoplug.analysis import retiming
+from nmoplug.signal import retiming
 
 TIME = Axis(400, 0.0, 0.004)
 EVENTS = np.array([0.5, 0.62, 0.9, 1.3])

@@ -6,7 +6,7 @@ from conftest import Shell
 from thin_beds import model
 
 import nmoplug
-from nmoplug.analysis.settings import Settings
+from nmoplug.analysis.settings import FitSettings
 from nmoplug.parallel.journal import Journal
 from nmoplug.parallel.work import chain_length, chains
 from nmoplug.programs.azvelan import Job
@@ -36,7 +36,7 @@ def test_a_chain_stays_in_its_row_and_is_done_whole():
 
 @pytest.mark.parametrize(("width", "length"), [(1, 1), (10, 10), (18, 9), (100, 15)])
 def test_a_row_is_cut_into_even_chains(width, length):
-    assert chain_length(Job(Settings(), None, None, neighbours=True), width) == length
+    assert chain_length(Job(FitSettings(), None, None, neighbours=True), width) == length
 
 
 @pytest.mark.parametrize(

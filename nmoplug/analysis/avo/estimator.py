@@ -9,7 +9,6 @@ from nmoplug.analysis.avo import ruger
 from nmoplug.analysis.avo.flattening import FEWEST, Flattened, flatten
 from nmoplug.analysis.avo.incidence import fast_direction, incident_medium, trace_rays
 from nmoplug.analysis.avo.result import PER_EVENT, AzimuthalAvo
-from nmoplug.analysis.prepare import are_live
 from nmoplug.core.arrays import Array, ArrayLike
 from nmoplug.core.axes import Axis
 from nmoplug.core.ellipse import Ellipses
@@ -18,6 +17,7 @@ from nmoplug.core.gather import Gather
 from nmoplug.core.status import Status, worst
 from nmoplug.intervals.dix import check_times
 from nmoplug.intervals.interpolation import resample
+from nmoplug.signal.gains import are_live
 
 LEAST_FOLD = 20  # with fewer, too few are left over from the terms to judge the errors
 MARGIN = 0.4  # s: the reflections this far around the events help to find moveout and gains
@@ -30,7 +30,7 @@ _BLOCK = 50_000  # amplitudes fitted at once
 
 
 @dataclass(frozen=True, kw_only=True)
-class Settings:
+class AvoSettings:
     """The arguments of `azimuthal_avo`."""
 
     max_angle: float = 30.0
@@ -111,7 +111,7 @@ def _fit(flat: Flattened, times: Array) -> dict[str, Array]:
 
 
 def analyse(
-    gather: Gather, effective: Ellipses, times: Array | None, settings: Settings
+    gather: Gather, effective: Ellipses, times: Array | None, settings: AvoSettings
 ) -> AzimuthalAvo:
     """`azimuthal_avo` on checked arguments, with the ellipses sampled on `from_surface`.
 
@@ -214,7 +214,7 @@ def azimuthal_avo(
     >>> avo.gradient_aniso.round(2), avo.avo_azimuth.round(), avo.labels.tolist()
     (array([0.3]), array([40.]), ['ok'])
     """
-    settings = Settings(
+    settings = AvoSettings(
         max_angle=max_angle, spreading=spreading, tpow=tpow, align=align, balance=balance, snap=snap
     )
     settings.check()

@@ -9,7 +9,6 @@ from typing import Self
 
 import numpy as np
 
-from nmoplug.analysis.nmo import arrival_times
 from nmoplug.core import algebra
 from nmoplug.core.arrays import Array
 from nmoplug.core.ellipse import Ellipses
@@ -17,6 +16,7 @@ from nmoplug.core.gather import Gather
 from nmoplug.core.status import Status
 from nmoplug.intervals.dix import dix
 from nmoplug.intervals.interpolation import REACH
+from nmoplug.signal.flattening import arrival_times
 
 # s: angles come from the interval this thick above the reflector. A thinner one would turn the
 # scatter of the effective ellipses into anisotropy of the angles.

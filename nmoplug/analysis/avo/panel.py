@@ -7,9 +7,9 @@ from scipy import fft, ndimage
 from scipy.spatial import KDTree
 
 from nmoplug.analysis.avo.incidence import Rays
-from nmoplug.analysis.cubics import FILTERS, LEAD, TAPS, TERMS, fit_cubics
 from nmoplug.core.arrays import Array
 from nmoplug.core.gather import Gather
+from nmoplug.signal.cubics import FILTERS, LEAD, TAPS, TERMS, fit_cubics
 
 # The terms of the first fit: 1, sin²θ, sin⁴θ, sin²θ (cos 2α, sin 2α), and the midpoint's x and y.
 INTERCEPT, GRADIENT, CURVATURE = 0, 1, 2

@@ -9,13 +9,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from nmoplug.analysis.cubics import FILTERS, TAPS
 from nmoplug.analysis.events.curve import T0, M, prior_widths, traveltimes
-from nmoplug.analysis.events.traces import BLOCK, TAPER, TINY, Traces
-from nmoplug.analysis.simd.vectors import WIDTH, load, store, total, zeros
+from nmoplug.analysis.events.traces import BLOCK, TAPER, TINY, GainedTraces
 from nmoplug.core.arrays import Array
 from nmoplug.core.compiled import fast_inner, fast_kernel
 from nmoplug.core.elimination import solve_in_place
+from nmoplug.signal.cubics import FILTERS, TAPS
+from nmoplug.signal.simd.vectors import WIDTH, load, store, total, zeros
 
 SILENT = 0.01 * float(TAPER.sum())  # the energy of a window with 1 % of the local power
 LEAST_VARIANCE = 1e-8  # samples², of a delay: noise-free traces are no better interpolated
@@ -89,7 +89,7 @@ def best_avo_trend(intercept: float, gradient: float, cross: float) -> tuple[flo
 
 
 @fast_inner
-def _windows(traces: Traces, times: Array) -> Array:
+def _windows(traces: GainedTraces, times: Array) -> Array:
     """Each trace's window around its time, interpolated and with one gain, (traces, WIDTH)."""
     data, gain, stride = traces.data, traces.gain, traces.data.shape[1]
     windows, taps = np.empty((len(times), WIDTH), np.float32), np.empty(WIDTH, np.float32)
@@ -109,7 +109,7 @@ def _windows(traces: Traces, times: Array) -> Array:
 
 
 @fast_inner
-def _stack(traces: Traces, windows: Array) -> tuple[Array, Array]:
+def _stack(traces: GainedTraces, windows: Array) -> tuple[Array, Array]:
     """The windows' stack, and the amplitude that each is expected to have."""
     count, taper = len(windows), load(TAPER, 0)
     squares = traces.terms[M, :count]
@@ -140,7 +140,7 @@ def _derivative(window: Any) -> Any:
 
 
 @fast_inner
-def _measure(traces: Traces, curve: Array, count: int) -> Alignment:
+def _measure(traces: GainedTraces, curve: Array, count: int) -> Alignment:
     times, jacobian = traveltimes(traces.terms, curve, count)
     windows = _windows(traces, times)
     stack, expected = _stack(traces, windows)
@@ -204,7 +204,7 @@ def _largest_shift(step: Array, free: Array, jacobian: Array) -> float:
 
 
 @fast_kernel
-def align(traces: Traces, curve: Array, free: Array, count: int, effort: Effort) -> Alignment:
+def align(traces: GainedTraces, curve: Array, free: Array, count: int, effort: Effort) -> Alignment:
     """Improve `curve` in place, on the nearest `count` traces.
 
     `free` lists the parameters to solve for, T0 first. T0 takes up the common delay, and stays.

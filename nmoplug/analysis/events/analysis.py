@@ -13,7 +13,7 @@ from nmoplug.analysis.events.covariance import covariances
 from nmoplug.analysis.events.curve import ETA, ETAS, HARMONICS, SLOPES, SX, M
 from nmoplug.analysis.events.event import Event
 from nmoplug.analysis.events.panel import Panel, prepare
-from nmoplug.analysis.settings import Settings
+from nmoplug.analysis.settings import FitSettings
 from nmoplug.core import algebra
 from nmoplug.core.arrays import Array
 from nmoplug.core.ellipse import PER_EVENT, Ellipses
@@ -24,7 +24,7 @@ from nmoplug.intervals.interpolation import REACH, resample
 
 
 def analyse_events(
-    gather: Gather, times: Array | None, settings: Settings, guide: Array | None
+    gather: Gather, times: Array | None, settings: FitSettings, guide: Array | None
 ) -> Ellipses | None:
     """The events at `times`; or those that are found, sampled like the traces, if there are any.
 

@@ -13,7 +13,7 @@ import numpy as np
 from nmoplug.analysis.events.align import ROUGH, align
 from nmoplug.analysis.events.curve import COLUMNS, EVIDENCE, T0, M, copy_curve, separation
 from nmoplug.analysis.events.scan import DIP, ELLIPTICITY, VELOCITY_STEP, Lattice, scan
-from nmoplug.analysis.events.traces import Traces, unmuted
+from nmoplug.analysis.events.traces import GainedTraces, unmuted
 from nmoplug.core.arrays import Array
 from nmoplug.core.compiled import fast_inner, fast_kernel
 
@@ -63,7 +63,7 @@ def _keep_best(terms: Array, pool: Array, size: int, count: int) -> int:
 
 
 @fast_kernel
-def beam_search(traces: Traces, start: Array, plan: Plan) -> Array:
+def beam_search(traces: GainedTraces, start: Array, plan: Plan) -> Array:
     """The best distinct curves at the t0 of `start`, best first."""
     pool, size = np.zeros((_BEAM + _SCANS * _PEAKS, COLUMNS)), 0
     for level, aperture in enumerate(traces.apertures):

@@ -25,18 +25,18 @@ from nmoplug.analysis.events.scan import DIP, ELLIPTICITY
 from nmoplug.analysis.events.traces import (
     MARGIN,
     TAPER,
-    Traces,
+    GainedTraces,
     apertures_of,
     automatic_gain,
     band_pass,
     lattices_of,
     terms_of,
 )
-from nmoplug.analysis.prepare import balance
-from nmoplug.analysis.settings import Settings
-from nmoplug.analysis.simd.vectors import WIDTH
+from nmoplug.analysis.settings import FitSettings
 from nmoplug.core.arrays import Array
 from nmoplug.core.gather import Gather
+from nmoplug.signal.gains import balance
+from nmoplug.signal.simd.vectors import WIDTH
 
 VELOCITIES = (150.0, 30_000.0)  # m/s: from shear waves in soil to the NMO velocity of a steep dip
 STRETCH = {False: 0.65, True: 0.5}  # the usual mute: wider where η is solved for
@@ -59,7 +59,7 @@ _VELOCITY_TRIALS, _ELLIPSE_TRIALS, _DIP_TRIALS, _AVO_TRIALS = 2.5, 8.0, 3.5, 2.5
 class Panel:
     """Times are in the samples of `traces`, unless they are said to be in seconds."""
 
-    traces: Traces
+    traces: GainedTraces
     gather: Gather  # as recorded, and sorted like the traces
     step: float  # seconds a sample
     length: float  # the longest offset
@@ -107,7 +107,7 @@ class Panel:
         return beam_search(self.traces, flat_curve(t0), plan)
 
 
-def prepare(gather: Gather, settings: Settings, guide: Array | None) -> Panel:
+def prepare(gather: Gather, settings: FitSettings, guide: Array | None) -> Panel:
     """The panel of a gather whose traces are all live, some of them at an offset."""
     # Rounded, so that ties fall the same way in any unit and any orientation.
     gather = gather.select(np.argsort(np.float32(gather.distances), kind="stable"))
@@ -116,7 +116,7 @@ def prepare(gather: Gather, settings: Settings, guide: Array | None) -> Panel:
     terms = terms_of(gather, length)
     slowest, fastest = settings.limits(gather, VELOCITIES)
     stretch = STRETCH[settings.eta] if settings.stretch is None else settings.stretch
-    traces = Traces(
+    traces = GainedTraces(
         data=data,
         gain=automatic_gain(data),
         terms=np.ascontiguousarray(terms, dtype=np.float32),

@@ -10,10 +10,10 @@ import numpy as np
 
 from nmoplug.analysis.events.align import best_avo_trend, evidence
 from nmoplug.analysis.events.curve import COLUMNS, EVIDENCE, POWER, SX, SY, T0, C, M, S, copy_curve
-from nmoplug.analysis.events.traces import BLOCK, TAPER, Traces
-from nmoplug.analysis.simd.vectors import WIDTH, load, total, zeros
+from nmoplug.analysis.events.traces import BLOCK, TAPER, GainedTraces
 from nmoplug.core.arrays import Array
 from nmoplug.core.compiled import fast_inner, fast_kernel
+from nmoplug.signal.simd.vectors import WIDTH, load, total, zeros
 
 ELLIPTICITY, DIP = 0, 1  # the kinds of lattice
 # Samples at the edge of the aperture. Some trial is then within a third of a period of any curve.
@@ -28,7 +28,7 @@ class Lattice(NamedTuple):
 
 
 @fast_inner
-def _score(traces: Traces, trial: Array, starts: Array) -> None:
+def _score(traces: GainedTraces, trial: Array, starts: Array) -> None:
     """Set the EVIDENCE and POWER of a trial curve, on as many traces as `starts` has room for."""
     data, gain, terms, count = traces.data, traces.gain.ravel(), traces.terms, len(starts)
     stride = np.int32(data.shape[1])
@@ -61,7 +61,7 @@ def _score(traces: Traces, trial: Array, starts: Array) -> None:
 
 @fast_inner
 def scan(
-    traces: Traces, start: Array, count: int, bounds: tuple[float, float], lattice: Lattice
+    traces: GainedTraces, start: Array, count: int, bounds: tuple[float, float], lattice: Lattice
 ) -> Array:
     """For each trial M within `bounds`, the best curve of a lattice around `start`.
 
@@ -98,7 +98,7 @@ def scan(
 
 @fast_kernel
 def best_of_scans(
-    traces: Traces, starts: Array, count: int, bounds: Array, lattice: Lattice
+    traces: GainedTraces, starts: Array, count: int, bounds: Array, lattice: Lattice
 ) -> Array:
     """The best curve of a `scan` around each row of `starts`, within that row of `bounds`."""
     best = np.zeros((len(starts), COLUMNS))
@@ -109,7 +109,7 @@ def best_of_scans(
     return best
 
 
-def dip_lattice(traces: Traces, start: Array, radius: float) -> Array:
+def dip_lattice(traces: GainedTraces, start: Array, radius: float) -> Array:
     """The curve `start`, with each of the slopes on a lattice of that radius."""
     steps = np.arange(-int(radius), int(radius) + 1)
     points = np.array([(i, k) for i in steps for k in steps if i * i + k * k <= radius**2])
@@ -118,6 +118,6 @@ def dip_lattice(traces: Traces, start: Array, radius: float) -> Array:
     return curves
 
 
-def aperture_near(traces: Traces, count: int) -> int:
+def aperture_near(traces: GainedTraces, count: int) -> int:
     """The aperture whose number of traces is nearest to `count`."""
     return int(traces.apertures[np.abs(traces.apertures - count).argmin()])

@@ -6,12 +6,12 @@ import numpy as np
 from scipy import fft, ndimage
 
 from nmoplug.analysis.events.curve import SLOPES, T0, C, M, S
-from nmoplug.analysis.prepare import dominant_frequency
-from nmoplug.analysis.simd.vectors import WIDTH
 from nmoplug.core import algebra
 from nmoplug.core.arrays import Array
 from nmoplug.core.compiled import fast_inner
 from nmoplug.core.gather import Gather
+from nmoplug.signal.filters import dominant_frequency
+from nmoplug.signal.simd.vectors import WIDTH
 
 PERIOD = 8  # samples to the dominant period
 # A window is two periods long. The event's time lies midway between its two middle samples.
@@ -34,7 +34,7 @@ _SAME_OFFSET = 1.0001  # a ratio of squared offsets that is only rounding
 _HALF_WIDTH = 1.8  # of evenly spread midpoints, in their standard deviations: about √3
 
 
-class Traces(NamedTuple):
+class GainedTraces(NamedTuple):
     """Sorted by offset. Times are in samples and lengths in longest offsets, as in `curve`."""
 
     data: Array  # (traces, samples), float32
@@ -49,7 +49,7 @@ class Traces(NamedTuple):
 
 
 @fast_inner
-def unmuted(traces: Traces, curve: Array) -> int:
+def unmuted(traces: GainedTraces, curve: Array) -> int:
     """How many of the nearest traces escape the mute; at least those of the smallest aperture.
 
     The mute is the same at all azimuths.

@@ -9,7 +9,7 @@ from nmoplug.analysis.events.align import Alignment
 from nmoplug.analysis.events.curve import HARMONICS, C, M, S
 from nmoplug.analysis.events.panel import Panel
 from nmoplug.analysis.events.scan import ELLIPTICITY
-from nmoplug.analysis.events.traces import Traces
+from nmoplug.analysis.events.traces import GainedTraces
 from nmoplug.core.arrays import Array
 from nmoplug.core.status import Status
 
@@ -39,7 +39,7 @@ def judge(panel: Panel, curve: Array, found: Alignment, azimuths: bool) -> Statu
     return Status.LOW_FOLD if low_fold else Status.OK
 
 
-def out_of_range(traces: Traces, curve: Array) -> bool:
+def out_of_range(traces: GainedTraces, curve: Array) -> bool:
     """Whether the velocity at some azimuth lies outside the limits of the search."""
     radius = math.hypot(curve[C], curve[S])
     return not traces.limits[0] < curve[M] - radius <= curve[M] + radius < traces.limits[1]
@@ -56,7 +56,7 @@ def fades(found: Alignment) -> bool:
     return found.size >= 2 * FEWEST and _faint_share(found, far, found.live) > 0
 
 
-def _poor_fit(traces: Traces, found: Alignment) -> bool:
+def _poor_fit(traces: GainedTraces, found: Alignment) -> bool:
     """Whether the curve misses the event on many offsets, or on some azimuths."""
     index = np.arange(found.size)
     if _faint_share(found, index * _RANGES // found.size, found.live) > _FAINT_RANGES:

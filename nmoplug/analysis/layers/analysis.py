@@ -13,12 +13,11 @@ from nmoplug.analysis.layers.ellipses import between, ellipses_at
 from nmoplug.analysis.layers.fit import Fit, fit_layers
 from nmoplug.analysis.layers.lead import Lead, Relay
 from nmoplug.analysis.layers.prior import Prior
-from nmoplug.analysis.layers.traces import Traces, prepare
+from nmoplug.analysis.layers.traces import WeightedTraces, prepare
 from nmoplug.analysis.layers.verdict import COHERENT, Verdict, are_dense, judge
-from nmoplug.analysis.prepare import median
-from nmoplug.analysis.settings import Settings
+from nmoplug.analysis.settings import FitSettings
 from nmoplug.core import algebra
-from nmoplug.core.arrays import Array, ArrayLike
+from nmoplug.core.arrays import Array, ArrayLike, median
 from nmoplug.core.ellipse import Ellipses
 from nmoplug.core.gather import Gather
 from nmoplug.core.status import Method, Status, worst
@@ -34,7 +33,7 @@ _RIVAL = 0.85  # of the trend's score: another trend with this much makes it amb
 def fit_gather(
     gather: Gather,
     times: Array | None,
-    settings: Settings,
+    settings: FitSettings,
     guide: Array | None,
     lead: Lead | None = None,
 ) -> tuple[Fit, trends.Trend, Verdict] | None:
@@ -75,7 +74,11 @@ def fit_gather(
 
 
 def _fit_from(
-    lead: Lead | None, traces: Traces, earth: Earth, trend: trends.Trend, settings: Settings
+    lead: Lead | None,
+    traces: WeightedTraces,
+    earth: Earth,
+    trend: trends.Trend,
+    settings: FitSettings,
 ) -> tuple[Fit, trends.Trend, Verdict] | None:
     """The fit of an `earth` that the `lead` started, if the traces bear that out.
 
@@ -94,7 +97,7 @@ def _fit_from(
 def analyse_layers(
     gather: Gather,
     times: Array | None,
-    settings: Settings,
+    settings: FitSettings,
     guide: Array | None,
     removed: float,
     relay: Relay,
@@ -146,7 +149,7 @@ def _at_samples(fit: Fit, times: Array) -> dict[str, Any]:
 
 
 def _judged(
-    fit: Fit, trend: trends.Trend, verdict: Verdict, t0: Array, w: Array, settings: Settings
+    fit: Fit, trend: trends.Trend, verdict: Verdict, t0: Array, w: Array, settings: FitSettings
 ) -> dict[str, Any]:
     """The status, semblance, fold and spread at `t0`, from those of the nearest reflectors."""
     bases, traces = fit.earth.bases, fit.frame.traces

@@ -8,10 +8,10 @@ from nmoplug.analysis.layers.delays import Delays, pairs
 from nmoplug.analysis.layers.flatten import Flat, Flattener
 from nmoplug.analysis.layers.moveout import AZIMUTHAL, TERMS, series_terms
 from nmoplug.analysis.layers.within import Within, noise_of
-from nmoplug.analysis.simd.vectors import WIDTH
 from nmoplug.core.arrays import Array
 from nmoplug.core.compiled import fast_kernel
 from nmoplug.core.elimination import invert
+from nmoplug.signal.simd.vectors import WIDTH
 
 # Thin beds and interbed multiples change a reflection's waveform with the angle of incidence, and
 # that looks like a delay. It is taken as a random function of the logarithm of the stretch, whose

@@ -17,9 +17,8 @@ from nmoplug.analysis.layers.jacobian import normal
 from nmoplug.analysis.layers.moveout import ETA_LIMITS, Moveout
 from nmoplug.analysis.layers.prior import Prior
 from nmoplug.analysis.layers.statics import Coupling, Statics
-from nmoplug.analysis.layers.traces import Traces
-from nmoplug.analysis.prepare import median
-from nmoplug.core.arrays import Array
+from nmoplug.analysis.layers.traces import WeightedTraces
+from nmoplug.core.arrays import Array, median
 
 # An opening pass sees only so many periods of moveout, and frequencies up to the dominant one, so
 # that the trend skips no cycle. The passes that follow see everything.
@@ -76,11 +75,16 @@ class _Linearised:
 
 
 def fit_layers(
-    traces: Traces, earth: Earth, prior: Prior, stretch: float, avo: bool, opened: bool = False
+    traces: WeightedTraces,
+    earth: Earth,
+    prior: Prior,
+    stretch: float,
+    avo: bool,
+    opened: bool = False,
 ) -> Fit | None:
     """Improve `earth` by Gauss-Newton steps, until it flattens the traces against their own stack.
 
-    Traces are muted where t0 / t is less than `stretch`. An earth that is `opened` needs no
+    WeightedTraces are muted where t0 / t is less than `stretch`. An earth that is `opened` needs no
     opening pass; if the traces say that it does, there is no fit.
     """
     frame, at_start = Flattener(traces, earth.bases), Apertures(earth)

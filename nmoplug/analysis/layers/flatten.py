@@ -7,11 +7,11 @@ from itertools import pairwise
 import numpy as np
 from scipy import fft
 
-from nmoplug.analysis.layers.traces import PERIOD, Traces
-from nmoplug.analysis.simd.lookup import cubic, linear
-from nmoplug.analysis.simd.vectors import WIDTH, load, store, total
+from nmoplug.analysis.layers.traces import PERIOD, WeightedTraces
 from nmoplug.core.arrays import Array
 from nmoplug.core.compiled import fast_kernel
+from nmoplug.signal.simd.lookup import cubic, linear
+from nmoplug.signal.simd.vectors import WIDTH, load, store, total
 
 TINY = np.float32(1e-20)  # keeps a sum of no weights from dividing zero by zero
 RINGS = 14
@@ -43,7 +43,7 @@ def averages(count: int, width: float) -> Array:
 class Flattener:
     """Holds what stays the same from one moveout to the next."""
 
-    def __init__(self, traces: Traces, bases: Array) -> None:
+    def __init__(self, traces: WeightedTraces, bases: Array) -> None:
         self.traces, self.bases, self.step = traces, bases, traces.period / SAMPLES
         fold = len(traces.data)
         # Near rings are thin, for the shallow reflectors. Each has at least four traces.

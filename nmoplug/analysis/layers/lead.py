@@ -25,7 +25,7 @@ class Lead:
     """A fit that has no fault, and so may start the next."""
 
     earth: Earth
-    length: float  # its unit, as in `Traces`
+    length: float  # its unit, as in `WeightedTraces`
     trend: Trend
     semblance: Array  # around each reflector, or 0 where there are no reflections
 

@@ -22,10 +22,10 @@ from nmoplug.analysis.layers.earth import (
 )
 from nmoplug.analysis.layers.jacobian import RUN, Jacobian, adjoint, append, forward
 from nmoplug.analysis.layers.rays import reflections
-from nmoplug.analysis.simd.vectors import WIDTH
 from nmoplug.core import algebra
 from nmoplug.core.arrays import Array
 from nmoplug.core.compiled import fast_kernel
+from nmoplug.signal.simd.vectors import WIDTH
 
 # The powers of x² that go with 1, cos 2α, sin 2α, cos 4α and sin 4α. The two slopes follow them.
 _POWERS = [np.arange(1, 6), *[np.arange(1, 5)] * 2, *[np.arange(2, 4)] * 2]

@@ -10,9 +10,9 @@ import numpy as np
 from scipy import fft
 
 from nmoplug.analysis.layers.flatten import SAMPLES, TINY, Flat, Flattener, averages
-from nmoplug.analysis.simd.vectors import WIDTH, load, root, store, zeros
 from nmoplug.core.arrays import Array
 from nmoplug.core.compiled import fast_kernel
+from nmoplug.signal.simd.vectors import WIDTH, load, root, store, zeros
 
 # The standard deviation of the rings in a pilot. Over so many, multiples and noise stack out. A
 # reflection that changes its sign with offset needs fewer.

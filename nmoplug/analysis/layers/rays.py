@@ -10,7 +10,9 @@ whose limit at small p is the generalized Dix equation. The time at the offset x
 
 import numpy as np
 
-from nmoplug.analysis.simd.vectors import (
+from nmoplug.core.arrays import Array
+from nmoplug.core.compiled import fast_kernel
+from nmoplug.signal.simd.vectors import (
     WIDTH,
     filled,
     larger,
@@ -21,8 +23,6 @@ from nmoplug.analysis.simd.vectors import (
     total,
     zeros,
 )
-from nmoplug.core.arrays import Array
-from nmoplug.core.compiled import fast_kernel
 
 # Of the time. Newton's method stops once its next step would add less, and adds that step's gain.
 _TOLERANCE = 1e-6

@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from nmoplug.analysis.layers.traces import PERIOD, Traces
-from nmoplug.analysis.simd.shuffle import store_ticks
-from nmoplug.analysis.simd.vectors import WIDTH, filled, larger, load, root, smaller, total, zeros
+from nmoplug.analysis.layers.traces import PERIOD, WeightedTraces
 from nmoplug.core import algebra
 from nmoplug.core.arrays import Array
 from nmoplug.core.compiled import fast_kernel
+from nmoplug.signal.simd.shuffle import store_ticks
+from nmoplug.signal.simd.vectors import WIDTH, filled, larger, load, root, smaller, total, zeros
 
 # The scan's spread. Over it a hyperbola of one velocity is within a quarter period of the truth,
 # up to some 10 % of effective anisotropy.
@@ -61,7 +61,7 @@ def _stack_powers(
 
 
 class Scanner:
-    def __init__(self, traces: Traces) -> None:
+    def __init__(self, traces: WeightedTraces) -> None:
         self.traces, self.data = traces, _smoothed(traces.data, traces.weight)
         fold = len(traces.data)
         self.geometry = np.zeros((5, fold + -fold % WIDTH), np.float32)

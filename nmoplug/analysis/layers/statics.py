@@ -12,9 +12,8 @@ from nmoplug.analysis.layers.interference import Interference
 from nmoplug.analysis.layers.moveout import AZIMUTHAL, ELLIPTIC, Moveout
 from nmoplug.analysis.layers.undulations import undulations
 from nmoplug.analysis.layers.within import Within
-from nmoplug.analysis.prepare import median
 from nmoplug.analysis.static_variance import station_statics
-from nmoplug.core.arrays import Array
+from nmoplug.core.arrays import Array, median
 from nmoplug.core.compiled import fast_kernel
 from nmoplug.core.elimination import invert
 

@@ -5,10 +5,11 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import fft, ndimage
 
-from nmoplug.analysis.prepare import balance, dominant_frequency, median
-from nmoplug.core.arrays import Array
+from nmoplug.core.arrays import Array, median
 from nmoplug.core.compiled import fast_kernel
 from nmoplug.core.gather import Gather
+from nmoplug.signal.filters import dominant_frequency
+from nmoplug.signal.gains import balance
 
 PERIOD = 8  # samples to the dominant period
 MARGIN = 2  # periods of zeros at each end of a trace
@@ -19,7 +20,7 @@ _SAMPLED = 48  # traces that a median is taken over
 
 
 @dataclass(frozen=True)
-class Traces:
+class WeightedTraces:
     """Lengths are in longest offsets."""
 
     gather: Gather  # as recorded, and sorted like the traces
@@ -37,7 +38,7 @@ class Traces:
         return self.period / PERIOD
 
 
-def prepare(gather: Gather, frequency: float | None) -> Traces:
+def prepare(gather: Gather, frequency: float | None) -> WeightedTraces:
     """The traces of a gather in which all are live, and some have an offset."""
     # Rounded, so that ties fall the same way in any unit and any orientation.
     gather = gather.select(np.argsort(np.float32(gather.distances), kind="stable"))
@@ -50,7 +51,7 @@ def prepare(gather: Gather, frequency: float | None) -> Traces:
     data *= gains[:, None]
     midpoints = np.zeros((gather.fold, 2)) if gather.midpoints is None else gather.midpoints
     offsets, distances = gather.offsets / length, gather.distances / length
-    return Traces(
+    return WeightedTraces(
         gather, data, weight, origin, PERIOD * step, length, offsets, distances, midpoints / length
     )
 

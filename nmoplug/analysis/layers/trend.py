@@ -8,7 +8,7 @@ from scipy import ndimage
 from nmoplug.analysis.layers.earth import SX, SY, VELOCITY, C, Earth, S
 from nmoplug.analysis.layers.prior import Prior
 from nmoplug.analysis.layers.scanner import Scanner
-from nmoplug.analysis.layers.traces import Traces
+from nmoplug.analysis.layers.traces import WeightedTraces
 from nmoplug.core.arrays import Array
 from nmoplug.core.compiled import fast_kernel
 
@@ -125,7 +125,11 @@ def _pick_ellipse(scan: Scanner, trend: Trend, slopes: Array) -> Array:
 
 
 def find_trend(
-    traces: Traces, times: Array, limits: tuple[float, float], guide: Array | None, earth: Earth
+    traces: WeightedTraces,
+    times: Array,
+    limits: tuple[float, float],
+    guide: Array | None,
+    earth: Earth,
 ) -> Trend:
     """The trend at `times`, between the `limits` of velocity or near the `guide` at those times.
 
@@ -148,7 +152,7 @@ def find_trend(
     return trend
 
 
-def trend_along(traces: Traces, times: Array, earth: Earth, ellipse: Array) -> Trend | None:
+def trend_along(traces: WeightedTraces, times: Array, earth: Earth, ellipse: Array) -> Trend | None:
     """The trend near an earth's rms velocities, at its dips; None if it strays from them."""
     layers, rms = earth.own_properties(), earth.rms_velocities(times)
     slopes = np.column_stack([np.interp(times, earth.bases, layers[:, k]) for k in (SX, SY)])

@@ -9,9 +9,8 @@ from nmoplug.analysis.layers.crossing import TOO_MUCH
 from nmoplug.analysis.layers.earth import SLOPES, Earth
 from nmoplug.analysis.layers.fit import Fit
 from nmoplug.analysis.layers.flatten import SAMPLES, TINY
-from nmoplug.analysis.prepare import median
 from nmoplug.core import algebra
-from nmoplug.core.arrays import Array
+from nmoplug.core.arrays import Array, median
 
 COHERENT = 2.5  # fold times semblance. Noise gives 1, and this at one reflector in a hundred.
 _FAINT = 0.01  # of the stack's energy nearby: anything weaker is the tail of a wavelet

@@ -11,9 +11,9 @@ import numpy as np
 from nmoplug.analysis.layers.delays import Delays
 from nmoplug.analysis.layers.flatten import TINY, Flat, Flattener
 from nmoplug.analysis.layers.moveout import AZIMUTHAL, ELLIPTIC, TERMS
-from nmoplug.analysis.simd.vectors import WIDTH, load, store, zeros
 from nmoplug.core.arrays import Array
 from nmoplug.core.compiled import fast_kernel
+from nmoplug.signal.simd.vectors import WIDTH, load, store, zeros
 
 _FIRST, _COUNT = AZIMUTHAL.start, AZIMUTHAL.stop - AZIMUTHAL.start  # they fit in one window
 _ROUNDED = 1 + 1e-6 * np.eye(_COUNT)  # keeps a normal matrix of 32 bits positive

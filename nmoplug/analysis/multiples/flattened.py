@@ -5,12 +5,12 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import ndimage
 
-from nmoplug.analysis.multiples.warping import warp
-from nmoplug.analysis.nmo import arrival_times
 from nmoplug.core.arrays import Array
 from nmoplug.core.axes import Axis
 from nmoplug.core.ellipse import Ellipses
 from nmoplug.core.gather import Gather
+from nmoplug.signal.flattening import arrival_times
+from nmoplug.signal.warping import warp
 
 RINGS = 36  # so many follow a multiple for a dozen periods of residual moveout
 MUTE = (0.55, 0.65)  # t0 / t: the weights rise from 0 to 1 between these

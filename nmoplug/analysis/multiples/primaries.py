@@ -3,10 +3,10 @@
 import numpy as np
 
 from nmoplug.analysis.multiples.flattened import Rings
-from nmoplug.analysis.multiples.warping import warp
 from nmoplug.core import algebra
 from nmoplug.core.arrays import Array
 from nmoplug.core.axes import Axis
+from nmoplug.signal.warping import warp
 
 ETA = 0.06  # of the scan. The best V then leaves a tenth of a period for any η from 0 to 0.15.
 AROUND_GUIDE, AROUND_FIT = (0.88, 1.14), (0.92, 1.5)  # the range of the scan

@@ -12,10 +12,10 @@ import numpy as np
 from scipy import fft
 
 from nmoplug.analysis.multiples.flattened import Flattened, Rings
-from nmoplug.analysis.multiples.warping import warp
 from nmoplug.core.arrays import Array
 from nmoplug.core.axes import Axis
 from nmoplug.core.gather import Gather
+from nmoplug.signal.warping import warp
 
 LAGS = (1.8, 16.0)  # periods. A shorter lag is part of the wavelet; a longer one is left to Radon.
 SIGNIFICANT = 0.17  # of the correlation at zero lag: thin beds alone reach about 0.12

@@ -10,15 +10,15 @@ from nmoplug.analysis.multiples.flattened import Flattened
 from nmoplug.analysis.multiples.primaries import ETA, find_primaries
 from nmoplug.analysis.multiples.radon import slow_multiples
 from nmoplug.analysis.multiples.ringing import deconvolve, find_ringing
-from nmoplug.analysis.prepare import balance
-from nmoplug.analysis.settings import Settings
+from nmoplug.analysis.settings import FitSettings
 from nmoplug.core.arrays import Array
 from nmoplug.core.ellipse import Ellipses
 from nmoplug.core.gather import Gather
+from nmoplug.signal.gains import balance
 
 
 def suppress_multiples(
-    gather: Gather, times: Array | None, settings: Settings, guide: Array | None
+    gather: Gather, times: Array | None, settings: FitSettings, guide: Array | None
 ) -> tuple[Gather, Array | None, float]:
     """The gather without its multiples, the primaries' velocity at each of its samples, and the
     strength of the multiples: their rms over that of what is left.
@@ -46,7 +46,7 @@ def suppress_multiples(
 
 
 def _reference(
-    gather: Gather, times: Array | None, settings: Settings, guide: Array | None
+    gather: Gather, times: Array | None, settings: FitSettings, guide: Array | None
 ) -> Ellipses | None:
     if (found := fit_gather(gather, times, replace(settings, fit="layers"), guide)) is None:
         return None

@@ -7,13 +7,13 @@ import numpy as np
 from nmoplug.analysis.relief.legs import SHEETS, Column, Legs, values_at
 from nmoplug.analysis.relief.response import Response
 from nmoplug.analysis.relief.tiles import Tiling
-from nmoplug.analysis.retiming import retimed
 from nmoplug.analysis.shared_errors import with_shared_errors
 from nmoplug.core import algebra
 from nmoplug.core.arrays import Array
 from nmoplug.core.ellipse import Ellipses
 from nmoplug.core.gather import Gather
 from nmoplug.core.status import inherited
+from nmoplug.signal.retiming import retimed
 
 # The sheets' shares of an anomaly that is spread evenly through its interval: Simpson's rule.
 EVEN = np.array([1, 4, 2, 4, 1]) / 12

@@ -90,7 +90,7 @@ class Loader:
         delays, polarities = self._statics(request)
         if delays is None and request.lags is None and self.flattened_with is None:
             return data
-        from nmoplug.analysis import retiming
+        from nmoplug.signal import retiming
 
         if polarities is not None:
             data[polarities < 0] *= -1

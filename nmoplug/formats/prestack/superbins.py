@@ -6,13 +6,13 @@ from typing import Literal
 
 import numpy as np
 
-from nmoplug.analysis import binning
 from nmoplug.core.arrays import Array
 from nmoplug.core.axes import Grid
 from nmoplug.core.exceptions import InputError, log
 from nmoplug.formats.prestack.index import Survey
 from nmoplug.formats.prestack.loading import MAX_FOLD, Request
 from nmoplug.formats.prestack.spatial import SpatialIndex
+from nmoplug.geometry import binning
 
 
 @dataclass(frozen=True)

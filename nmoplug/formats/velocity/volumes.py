@@ -36,7 +36,7 @@ def _on_samples(found: Ellipses, time: Axis) -> Ellipses:
 
 
 @dataclass(frozen=True)
-class Traces:
+class VelocityTraces:
     """A trace of velocities at each place. Zero, or a null value, is no velocity."""
 
     name: str
@@ -137,14 +137,14 @@ def _holds_traces(reader: rsf.Reader, rows: TraceFile) -> bool:
 def from_rsf(name: str, reader: rsf.Reader, unit: str | None = None) -> Velocity:
     """A plain volume, a velocity cube or an ellipse cube. `unit` overrides the header's."""
     header, rows = reader.header, rows_of(reader, reader.axes[0].n)
-    functions: Traces | StoredSectors | StoredEllipses
+    functions: VelocityTraces | StoredSectors | StoredEllipses
     if _holds_traces(reader, rows):
         if units.length_unit(header.axis(1).unit) or header.axis(1).label.lower() == "depth":
             raise InputError(f"{name} is in depth; give rms velocities in two-way time")
         if re.search("offset|trace|attribute", header.axis(2).label, re.I) and rows.count > 1:
             cubes.require_kind(header, "ellipse", "velocity")
         grid, own = cubes.grid_of(header, 1), cubes.unit_of(header, unit)
-        functions = Traces(name, rows, cubes.time_axis(header), own)
+        functions = VelocityTraces(name, rows, cubes.time_axis(header), own)
         interval = "interval" in header.text("label").lower()
         place_unit = locations.on_axes(name, grid).unit or own
     else:
@@ -179,7 +179,7 @@ def from_segy(name: str, file: segy.SegyFile) -> Velocity:
         {"cdp": words["cdp"]},
     ]
     values = next((c for c in choices if any(np.ptp(v) for v in c.values())), None)
-    functions = Traces(name, file.traces, time, file.unit)
+    functions = VelocityTraces(name, file.traces, time, file.unit)
     if values is None and np.ptp(file.traces.read(np.array([0, file.traces.count - 1])), 0).any():
         raise InputError(f"{name} gives its traces no places; put x and y in bytes 181 and 185")
     places = values and Locations(name, values, file.unit)

@@ -5,7 +5,6 @@ from dataclasses import replace
 import numpy as np
 from matplotlib.figure import Figure
 
-from nmoplug.analysis import binning, prepare
 from nmoplug.core import algebra
 from nmoplug.core.arrays import Array
 from nmoplug.core.axes import Axis
@@ -15,15 +14,17 @@ from nmoplug.formats import cubes, rsf
 from nmoplug.formats.prestack.gathers import Gathers
 from nmoplug.formats.segy.reading import SegyFile
 from nmoplug.formats.velocity import VelocityField, open_velocity
+from nmoplug.geometry.binning import azimuth_gap
 from nmoplug.plots import figures
 from nmoplug.programs.azplot import request
 from nmoplug.programs.azplot.request import Options
+from nmoplug.signal import gains
 
 
 def _coverage(gathers: Gathers, options: Options) -> Figure:
     options.only("coverage", "x y", gathers=True)
     offsets = (gathers.request(k).offsets for k in range(len(gathers)))
-    fold, gap = np.array([(len(o := h[h.any(axis=1)]), binning.azimuth_gap(o)) for h in offsets]).T
+    fold, gap = np.array([(len(o := h[h.any(axis=1)]), azimuth_gap(o)) for h in offsets]).T
     index = options.chosen(gathers.grid, fold > 0)
     maps = {"Fold": fold, "Widest gap in azimuth (°)": gap} if len(gathers) > 1 else {}
     maps = {label: np.where(fold > 0, values, np.nan) for label, values in maps.items()}
@@ -47,7 +48,7 @@ def draw_gathers(opened: list[rsf.Reader | SegyFile], options: Options) -> Figur
     options.only("gather", "x y tmin tmax azimuths na sort velocity pclip agc", gathers=True)
     held = np.array([len(gathers.request(k).numbers) > 0 for k in range(len(gathers))])
     gather = gathers[options.chosen(gathers.grid, held)]
-    gather = prepare.gain(gather, options.agc) if options.agc else prepare.balance(gather)
+    gather = gains.gain(gather, options.agc) if options.agc else gains.balance(gather)
     named = {"": gather}
     if velocity is not None:
         field = velocity.on(gathers.unit, gathers.time, gathers.lines, gathers.cdps)

@@ -28,7 +28,7 @@ from nmoplug.programs.azreport.request import Options
 from nmoplug.programs.gather_options import GatherOptions
 from nmoplug.programs.shared import refuse_unused
 from nmoplug.report import coverage, superbins
-from nmoplug.report.page import Traces
+from nmoplug.report.page import ReportedTraces
 
 USUAL_INTERVALS, MOST_INTERVALS = 4, 40
 SAME_EVENT = 0.03  # s: about a period, within which an AVO event is an interval's base
@@ -102,7 +102,7 @@ def intervals(spool: Spool, options: Options) -> Ellipses:
     return replace(parts[0], **joined)
 
 
-def traces(spool: Spool, found: Ellipses, options: Options) -> Traces | None:
+def traces(spool: Spool, found: Ellipses, options: Options) -> ReportedTraces | None:
     """The coverage of the gathers and some of them corrected; None if they were not given."""
     if options.segy is None and options.gathers is None:
         unused = [field.name for field in fields(GatherOptions) if field.name != "unit"]
@@ -131,7 +131,7 @@ def traces(spool: Spool, found: Ellipses, options: Options) -> Traces | None:
         shown.append(superbins.Superbin.corrected(kind, gather, effective, found.at(index)))
     held = np.flatnonzero(covered.fold)
     typical = held[np.argsort(covered.fold[held])[len(held) // 2]]
-    return Traces(gathers, covered, gathers[int(typical)], shown)
+    return ReportedTraces(gathers, covered, gathers[int(typical)], shown)
 
 
 def amplitudes(

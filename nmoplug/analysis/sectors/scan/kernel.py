@@ -13,10 +13,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from nmoplug.analysis.cubics import NEGLIGIBLE
 from nmoplug.analysis.sectors.scan.schedule import NODES, Schedule
-from nmoplug.analysis.simd.shuffle import read, store_ticks
-from nmoplug.analysis.simd.vectors import (
+from nmoplug.core.arrays import Array
+from nmoplug.core.compiled import inlined, kernel
+from nmoplug.signal.cubics import NEGLIGIBLE
+from nmoplug.signal.simd.shuffle import read, store_ticks
+from nmoplug.signal.simd.vectors import (
     WIDTH,
     load,
     magnitude,
@@ -26,8 +28,6 @@ from nmoplug.analysis.simd.vectors import (
     total,
     zeros,
 )
-from nmoplug.core.arrays import Array
-from nmoplug.core.compiled import inlined, kernel
 
 # The windows that each row has in the work array, after the positions of the next two traces.
 STACK, ENERGY, FOLD, ERROR, RECORD = range(2 * WIDTH, 7 * WIDTH, WIDTH)

@@ -6,14 +6,14 @@ from functools import lru_cache
 
 import numpy as np
 
-from nmoplug.analysis.cubics import LEAD, cubic_filters
 from nmoplug.analysis.sectors.scan import kernel
 from nmoplug.analysis.sectors.scan.schedule import schedules
-from nmoplug.analysis.simd import shuffle
-from nmoplug.analysis.simd.vectors import WIDTH
 from nmoplug.core.arrays import Array
 from nmoplug.core.axes import Axis
 from nmoplug.core.exceptions import InputError
+from nmoplug.signal.cubics import LEAD, cubic_filters
+from nmoplug.signal.simd import shuffle
+from nmoplug.signal.simd.vectors import WIDTH
 
 # The energy of data up to half Nyquist is aliased when nodes read them over a sample apart.
 SPACING = 0.7

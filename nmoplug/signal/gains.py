@@ -1,11 +1,10 @@
 """Amplitudes made fit for semblance, so that a few loud traces or times do not decide it."""
 
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 
-from nmoplug.core.arrays import Array
+from nmoplug.core.arrays import Array, median
 from nmoplug.core.exceptions import InputError
 from nmoplug.core.gather import Gather
 
@@ -48,26 +47,9 @@ def gain(gather: Gather, seconds: float) -> Gather:
     return replace(gather, data=gather.data / np.sqrt(np.maximum(energy / cover, floor)))
 
 
-def dominant_frequency(power: Array) -> float:
-    """The centroid, in bins, of the part of a power spectrum that stands above white noise."""
-    from scipy import ndimage
-
-    smooth = ndimage.uniform_filter1d(power.astype(float), 2 * (len(power) // 80) + 3)
-    floor = 1.5 * np.median(smooth[len(power) * 2 // 3 :]) + 1e-3 * smooth[2:].max()
-    amplitude = np.sqrt(np.maximum(smooth - floor, 0))
-    if not amplitude.any():
-        return len(power) / 4
-    return max(float(amplitude @ np.arange(len(power)) / amplitude.sum()), 4.0)
-
-
 def _rms(data: Array) -> Array:
     with np.errstate(all="ignore"):
         energy = np.einsum("ij,ij->i", data, data).astype(float)
     extreme = ~((energy > 1e-25) & (energy < 1e35))  # beyond what 32 bits can square
     energy[extreme] = np.square(data[extreme], dtype=float).sum(axis=1)
     return np.sqrt(energy / data.shape[1])
-
-
-def median(values: Array) -> Any:
-    """The upper median along the first axis. On small arrays NumPy's takes ten times as long."""
-    return np.sort(values, axis=0)[len(values) // 2]

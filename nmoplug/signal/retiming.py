@@ -6,13 +6,13 @@ live samples are first continued into the mute, by reflection through the last o
 
 import numpy as np
 
-from nmoplug.analysis.nmo import arrival_times
-from nmoplug.analysis.simd.vectors import WIDTH, load, total
 from nmoplug.core import algebra
 from nmoplug.core.arrays import Array
 from nmoplug.core.axes import Axis
 from nmoplug.core.compiled import fast_kernel, inner
 from nmoplug.core.ellipse import Ellipses
+from nmoplug.signal.flattening import arrival_times
+from nmoplug.signal.simd.vectors import WIDTH, load, total
 
 TAPS = 8
 HALF = TAPS // 2  # samples by which a trace is continued at each edge

@@ -6,10 +6,10 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import fft, ndimage
 
-from nmoplug.analysis.prepare import gain
 from nmoplug.core.arrays import Array
 from nmoplug.core.axes import Axis
 from nmoplug.core.gather import Gather
+from nmoplug.signal.gains import gain
 
 GAIN_WINDOW = 0.5  # s: many periods, so that the gain leaves the wavelet's shape alone
 SMOOTHING = 4.0  # Hz: spectra are averaged over this much, which still shows a line of hum

@@ -11,10 +11,10 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic
 
-from nmoplug.analysis.simd.shuffle import LANES, take
-from nmoplug.analysis.simd.vectors import WIDTH, WINDOW, repeated
 from nmoplug.core.arrays import Array
 from nmoplug.core.compiled import inlined
+from nmoplug.signal.simd.shuffle import LANES, take
+from nmoplug.signal.simd.vectors import WIDTH, WINDOW, repeated
 
 _INT = ir.IntType(32)
 _INTS = ir.VectorType(_INT, LANES)

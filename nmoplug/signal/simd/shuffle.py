@@ -18,10 +18,10 @@ from numba import types
 from numba.core.registry import cpu_target
 from numba.extending import intrinsic
 
-from nmoplug.analysis.cubics import TERMS, fit_cubics
-from nmoplug.analysis.simd.vectors import WIDTH, WINDOW, address, call, repeated
 from nmoplug.core.arrays import Array
 from nmoplug.core.compiled import inlined, kernel
+from nmoplug.signal.cubics import TERMS, fit_cubics
+from nmoplug.signal.simd.vectors import WIDTH, WINDOW, address, call, repeated
 
 _FEATURES = cpu_target.target_context.codegen().magic_tuple()[2].split(",")
 LANES = 16 if "+avx512f" in _FEATURES else 8

@@ -11,12 +11,12 @@ import numpy as np
 from scipy.interpolate import make_interp_spline
 
 from nmoplug.analysis.shared_errors import small_sample_factor, with_shared_errors
-from nmoplug.analysis.statics.stations import ends_of
 from nmoplug.core import algebra
 from nmoplug.core.arrays import Array
 from nmoplug.core.ellipse import Ellipses
 from nmoplug.core.gather import Gather
 from nmoplug.core.status import Method
+from nmoplug.geometry.stations import ends_of
 
 KNOT_SPACING = 0.2  # s: among samples, the errors are found this far apart and interpolated
 TAPER = 0.1  # of the longest offset: the width over which traces leave the fit

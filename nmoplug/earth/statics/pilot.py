@@ -12,13 +12,13 @@ from scipy import ndimage, sparse
 
 from nmoplug.analysis.sectors.picking import pick_velocities
 from nmoplug.analysis.sectors.semblance import USUAL_SCAN, sector_semblance
-from nmoplug.analysis.statics.terms import DIP, free_terms, moveout_terms
-from nmoplug.analysis.statics.whitening import TINY, Whitened
 from nmoplug.core import units
 from nmoplug.core.arrays import Array
 from nmoplug.core.axes import Axis
 from nmoplug.core.compiled import fast_kernel
 from nmoplug.core.gather import Gather
+from nmoplug.earth.statics.terms import DIP, free_terms, moveout_terms
+from nmoplug.earth.statics.whitening import TINY, Whitened
 
 MUTE = (0.62, 0.72)  # t0 / t at which a sample starts to count, and at which it counts in full
 SCAN_STEPS = 120  # over the usual range of velocities, a step is about 1 %

@@ -11,12 +11,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from nmoplug.analysis.statics import solve, uncertainty
-from nmoplug.analysis.statics.delays import Corrections, Measured, collect, peaks
-from nmoplug.analysis.statics.stations import Stations
-from nmoplug.analysis.statics.terms import Strata
-from nmoplug.analysis.statics.whitening import TINY
 from nmoplug.core.arrays import Array
+from nmoplug.earth.statics import solve, uncertainty
+from nmoplug.earth.statics.delays import Corrections, Measured, collect, peaks
+from nmoplug.earth.statics.terms import Strata
+from nmoplug.earth.statics.whitening import TINY
+from nmoplug.geometry.stations import Stations
 
 # A station's peak counts if it is this much likelier than noise, as a natural logarithm. For a
 # small static that is three standard deviations.

@@ -11,10 +11,10 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import LinearOperator, cg
 
-from nmoplug.analysis.statics.delays import BinDelays
-from nmoplug.analysis.statics.stations import Stations
-from nmoplug.analysis.statics.terms import Strata, free_terms
 from nmoplug.core.arrays import Array
+from nmoplug.earth.statics.delays import BinDelays
+from nmoplug.earth.statics.terms import Strata, free_terms
+from nmoplug.geometry.stations import Stations
 
 DRAWS = 24  # random solutions whose scatter gives the errors, to about a seventh of themselves
 LEAST_RMS = 2e-5  # s: statics are never taken to vary less than this

@@ -9,12 +9,12 @@ from itertools import pairwise
 
 import numpy as np
 
-from nmoplug.analysis.statics.delays import BinDelays
-from nmoplug.analysis.statics.solve import Equations, solve_damped
-from nmoplug.analysis.statics.stations import Stations
-from nmoplug.analysis.statics.terms import ELLIPSE, moveout_terms
-from nmoplug.analysis.statics.whitening import TINY
 from nmoplug.core.arrays import Array
+from nmoplug.earth.statics.delays import BinDelays
+from nmoplug.earth.statics.solve import Equations, solve_damped
+from nmoplug.earth.statics.terms import ELLIPSE, moveout_terms
+from nmoplug.earth.statics.whitening import TINY
+from nmoplug.geometry.stations import Stations
 
 _NARROW = 0.01  # of the largest singular value: a smaller one is of azimuths that a bin lacks
 _SAMPLED_BINS = 200

@@ -6,11 +6,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from nmoplug.analysis.statics import pilot, whitening
-from nmoplug.analysis.statics.stations import Stations, ends_of
 from nmoplug.core.arrays import Array
 from nmoplug.core.axes import Axis
 from nmoplug.core.gather import Gather
+from nmoplug.earth.statics import pilot, whitening
+from nmoplug.geometry.stations import Stations, ends_of
 
 # With fewer traces, a bin's own terms would use up most of its delays.
 LEAST_FOLD = 40
@@ -19,7 +19,7 @@ _STATIONS, _SHIFT, _VARIANCE, _CORRELATION = slice(0, 2), 2, 3, slice(4, None)
 
 
 @dataclass(frozen=True)
-class Settings:
+class StaticsSettings:
     largest: float  # s: the largest static that is searched for
     band: tuple[float, float]  # Hz
     window: tuple[float, float]  # s: the zero-offset times that are used
@@ -58,7 +58,11 @@ class Measured:
 
 
 def correlate_gather(
-    gather: Gather, guide: Array | None, stations: Stations, now: Corrections, settings: Settings
+    gather: Gather,
+    guide: Array | None,
+    stations: Stations,
+    now: Corrections,
+    settings: StaticsSettings,
 ) -> Array:
     """A row for each trace: its stations, the pilot's shift of it, and `pilot.correlate`."""
     lags = len(settings.lags(gather.time))

@@ -1,0 +1,1 @@
+"""From many gathers to one earth."""

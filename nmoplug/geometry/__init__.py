@@ -1,0 +1,1 @@
+"""Where things are: stations, superbins, and surfaces through scattered picks."""

@@ -1,0 +1,1 @@
+"""Traces as signals: reading between samples, filters, gains and mutes."""
