@@ -15,8 +15,8 @@ from nmoplug.programs import reference
 
 ROOT, STORED = Path(__file__).parents[1], Path(__file__).with_name("stored")
 LEVELS = {"core": -1, "intervals": 0, "analysis": 1, "modelling": 1, "formats": 2, "plots": 3}
-LEVELS |= {"parallel": 3, "widgets": 4, "report": 4, "programs": 5, "demo": 5}
 LEVELS |= {"signal": 0, "geometry": 0, "earth": 1.5}
+LEVELS |= {"parallel": 3, "widgets": 4, "report": 4, "survey": 5, "programs": 6, "demo": 6}
 
 
 def test_imports_run_one_way():
@@ -74,6 +74,7 @@ def test_released_names_and_parameters_remain():
     [
         ("ellipses-1", nmoplug.read_ellipses, 30, (2, 2, 3)),
         ("ellipses-2", nmoplug.read_ellipses, 90, (2, 2, 2)),
+        ("ellipses-3", nmoplug.read_ellipses, 90, (2, 2, 2)),
         ("avo-1", nmoplug.read_avo, 90, (2, 2, 2)),
     ],
 )

@@ -11,10 +11,13 @@ from nmoplug.core import algebra, units
 from nmoplug.core.arrays import Array, ArrayLike
 from nmoplug.core.axes import Axis, Grid
 from nmoplug.core.exceptions import InputError
+from nmoplug.core.results import Result
 from nmoplug.core.status import Method, Status, worst
 
 CIRCLE = 1e-6  # eigenvalues this close differ by the rounding of a 32-bit file
 
+# The lengths that only the ellipses of the rock have.
+ROCK = ("depth", "depth_err", "thickness", "thickness_err", "footprint")
 # Each array of one value an event: its trailing shape, and its value when not given.
 PER_EVENT: dict[str, tuple[tuple[int, ...], float]] = {
     "w": ((3,), np.nan),
@@ -34,16 +37,17 @@ PER_EVENT: dict[str, tuple[tuple[int, ...], float]] = {
     "resolution": ((), np.nan),
     "dix_covariance": ((3, 3), np.nan),
     "relief_w": ((3,), np.nan),
+    **dict.fromkeys(ROCK, ((), np.nan)),
 }
 # The power of a length that each array is divided by.
 _PER_LENGTH = {"w": 2, "covariance": 4, "shared": 2, "dix_covariance": 4, "relief_w": 2}
-_PER_LENGTH |= {"slopes": 1, "slopes_err": 1, "x": -1, "y": -1}
+_PER_LENGTH |= {"slopes": 1, "slopes_err": 1, "x": -1, "y": -1} | dict.fromkeys(ROCK, -1)
 _DTYPES: dict[str, type] = {"status": np.int64, "fit": np.int64, "measured": np.bool_}
 _NOT_GIVEN: Any = None
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Ellipses:
+class Ellipses(Result):
     """NMO ellipses, in arrays shaped (midpoints..., events). NaN is a value that does not exist.
 
     Azimuths are degrees clockwise from north, times two-way seconds, lengths in `unit`, and
@@ -95,6 +99,10 @@ class Ellipses:
         ends there, or for an interval, of the effective ellipse at its base.
     relief_w : array, shaped (..., 3)
         The part of `w` that the relief of the horizons would make, if it were a change of velocity.
+    depth, depth_err, thickness, thickness_err : array
+        Of the rock's intervals: the depth of the base and the thickness, with their errors.
+    footprint : array
+        Of the rock's intervals: the width over which the ellipse is an average.
 
     Examples
     --------
@@ -102,6 +110,8 @@ class Ellipses:
     >>> e.anisotropy.round(6), e.azimuth.round(6)
     (array([10.]), array([30.]))
     """
+
+    PER_EVENT = tuple(PER_EVENT)
 
     w: Array
     t0: Array
@@ -126,6 +136,11 @@ class Ellipses:
     resolution: Array = _NOT_GIVEN
     dix_covariance: Array = _NOT_GIVEN
     relief_w: Array = _NOT_GIVEN
+    depth: Array = _NOT_GIVEN
+    depth_err: Array = _NOT_GIVEN
+    thickness: Array = _NOT_GIVEN
+    thickness_err: Array = _NOT_GIVEN
+    footprint: Array = _NOT_GIVEN
 
     def __post_init__(self) -> None:
         w = np.atleast_2d(np.asarray(self.w, dtype=float))
@@ -191,29 +206,16 @@ class Ellipses:
             raise InputError("the ellipses to stack must have the same events, and be of one kind")
         unit = next((p.unit for p in parts if p.unit), "")
         parts = [p if p.unit == unit else p.in_unit(unit) for p in parts]
-        lead = (len(parts),) if grid is None else grid.shape
-        arrays: dict[str, Any] = {
-            name: np.reshape(
-                [getattr(p, name) for p in parts], lead + getattr(parts[0], name).shape
-            )
-            for name in (*PER_EVENT, "x", "y")
-        }
-        return replace(parts[0], grid=grid, **arrays)
-
-    def at(self, *midpoint: int) -> Self:
-        """The ellipses of one `midpoint`, by its index on each midpoint axis."""
-        arrays: dict[str, Any] = {n: getattr(self, n)[midpoint] for n in (*PER_EVENT, "x", "y")}
-        return replace(self, grid=None, **arrays)
+        return super().stack(parts, grid)
 
     def events(self, index: ArrayLike) -> Self:
         """Some of the events, by the `index` of each."""
-        chosen = (slice(None),) * self.x.ndim + (np.atleast_1d(index),)
-        arrays: dict[str, Any] = {name: getattr(self, name)[chosen] for name in PER_EVENT}
+        chosen = super().events(index)
         # An interval that skips events is no longer the one whose covariance was known.
-        follows = np.diff(np.arange(self.shape[-1])[chosen[-1]], prepend=-1) == 1
+        follows = np.diff(np.arange(self.shape[-1])[np.atleast_1d(index)], prepend=-1) == 1
         known = np.logical_and.accumulate(follows) if self.interval else follows
-        arrays["dix_covariance"][..., ~known, :, :] = np.nan
-        return replace(self, time=None, **arrays)
+        chosen.dix_covariance[..., ~known, :, :] = np.nan
+        return chosen
 
     def in_unit(self, unit: str) -> Self:
         """The same ellipses with lengths in another `unit`: "m", "km" or "ft"."""
@@ -224,14 +226,9 @@ class Ellipses:
         return replace(self, unit=unit or self.unit, grid=grid, **arrays)
 
     @property
-    def shape(self) -> tuple[int, ...]:
-        """(midpoints..., events)."""
-        return self.t0.shape
-
-    @property
-    def labels(self) -> Array:
-        """The status of each ellipse as text: "ok", "not-an-ellipse", ..."""
-        return np.array([status.label for status in Status])[self.status]
+    def is_rock(self) -> bool:
+        """Whether these are intervals of the rock, which have depths."""
+        return self.interval and any(np.isfinite(getattr(self, name)).any() for name in ROCK)
 
     def velocity(self, azimuth: ArrayLike) -> Array:
         """NMO velocities [unit/s], with the shape of `azimuth` appended to `shape`."""

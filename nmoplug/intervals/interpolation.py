@@ -12,7 +12,7 @@ import numpy as np
 
 from nmoplug.core.arrays import Array, ArrayLike
 from nmoplug.core.axes import Axis
-from nmoplug.core.ellipse import Ellipses
+from nmoplug.core.ellipse import ROCK, Ellipses
 from nmoplug.core.status import Method, Status, inherited, worst
 from nmoplug.intervals.moments import Moments
 
@@ -81,7 +81,7 @@ class Brackets:
 
     def details(self) -> dict[str, Any]:
         """All fields at the times but W, its errors and its status."""
-        fields: dict[str, Any] = {"t0": self.times}
+        fields: dict[str, Any] = {"t0": self.times, **dict.fromkeys(ROCK)}
         nearest = self.nearest
         for name in ("semblance", "fold", "spread", "resolution"):
             fields[name] = self.take(name, nearest)

@@ -16,13 +16,14 @@ import numpy as np
 from nmoplug.core import units
 from nmoplug.core.arrays import Array
 from nmoplug.core.axes import Axis
+from nmoplug.core.ellipse import ROCK
 from nmoplug.core.exceptions import InputError, log
 from nmoplug.formats import cubes, rsf
 from nmoplug.formats.cubes import velocities
 from nmoplug.formats.cubes.avo import AvoCube, is_avo
 from nmoplug.formats.cubes.ellipses import EllipseCube
 from nmoplug.formats.export import geopackage, horizons, volumes
-from nmoplug.formats.export.attributes import AVO, ELLIPSES, PLACE, Rows
+from nmoplug.formats.export.attributes import AVO, ELLIPSES, PLACE, ROCK_ELLIPSES, Rows
 from nmoplug.formats.export.numbering import line_numbers
 from nmoplug.formats.export.table import write_table
 from nmoplug.formats.line_keys import lines_of
@@ -72,7 +73,8 @@ class Options(UnitOptions):
     attr: tuple[str, ...] | None = option(
         None,
         "attributes to write; by default all with csv=y, and otherwise the main ones. "
-        f"Of ellipses: {', '.join(ELLIPSES.columns)}. Of AVO: {', '.join(AVO.columns)}",
+        f"Of ellipses: {', '.join(ELLIPSES.columns)}. Of the rock, also: {', '.join(ROCK)}. "
+        f"Of AVO: {', '.join(AVO.columns)}",
         group="Values",
     )
     times: tuple[float, ...] | None = option(None, "report at these times only [s]")
@@ -106,7 +108,8 @@ class Export:
     def __init__(self, reader: rsf.Reader, options: Options) -> None:
         self.options, self.avo = options, is_avo(reader.header)
         self.cube: Any = (AvoCube if self.avo else EllipseCube)(reader, options.unit)
-        self.offered = AVO if self.avo else ELLIPSES
+        rock = isinstance(self.cube, EllipseCube) and self.cube.rock
+        self.offered = AVO if self.avo else ROCK_ELLIPSES if rock else ELLIPSES
         usual = self.offered.columns if options.csv else self.offered.main
         self.names = self.offered.check(options.attr or usual)
         if options.tables or options.gpkg:  # these have the place and the time anyway

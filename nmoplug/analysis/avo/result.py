@@ -1,19 +1,23 @@
 """The result of an azimuthal AVO fit."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass, fields, replace
-from typing import Any, Self
+from dataclasses import dataclass
 
 import numpy as np
 
 from nmoplug.core import algebra
 from nmoplug.core.arrays import Array, ArrayLike
 from nmoplug.core.axes import Axis, Grid
-from nmoplug.core.status import Status
+from nmoplug.core.results import Result
+
+PER_EVENT = (
+    *("t0", "intercept", "gradient", "gradient_aniso", "avo_azimuth"),
+    *("intercept_err", "gradient_err", "gradient_aniso_err", "avo_azimuth_err"),
+    *("status", "fast_azimuth", "fast_azimuth_err", "fast_side", "fold", "max_angle", "residual"),
+)
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class AzimuthalAvo:
+class AzimuthalAvo(Result):
     """amplitude = intercept + (gradient + gradient_aniso cos²(α − avo_azimuth)) sin²θ.
 
     Arrays are shaped (midpoints..., events), and NaN is a value that does not exist. Amplitudes
@@ -68,6 +72,8 @@ class AzimuthalAvo:
     (array([1.]), ['azimuth-insignificant'])
     """
 
+    PER_EVENT = PER_EVENT
+
     t0: Array
     intercept: Array
     gradient: Array
@@ -91,16 +97,6 @@ class AzimuthalAvo:
     grid: Grid | None = None
 
     @property
-    def shape(self) -> tuple[int, ...]:
-        """(midpoints..., events)."""
-        return self.t0.shape
-
-    @property
-    def labels(self) -> Array:
-        """The status of each fit as text: "ok", "azimuth-insignificant", ..."""
-        return np.array([status.label for status in Status])[self.status]
-
-    @property
     def angle_to_fast(self) -> Array:
         """Degrees from `avo_azimuth` to `fast_azimuth`, in [0, 90]. Either end is agreement."""
         return np.abs(algebra.azimuth_difference(self.avo_azimuth, self.fast_azimuth))
@@ -117,28 +113,6 @@ class AzimuthalAvo:
         turn = np.radians(np.subtract(azimuth, self.avo_azimuth[tail]))
         return self.gradient[tail] + self.gradient_aniso[tail] * np.cos(turn) ** 2
 
-    def at(self, *midpoint: int) -> Self:
-        """The fits of one `midpoint`, by its index on each midpoint axis."""
-        arrays: dict[str, Any] = {n: getattr(self, n)[midpoint] for n in (*PER_EVENT, "x", "y")}
-        return replace(self, grid=None, **arrays)
-
-    def events(self, index: ArrayLike) -> Self:
-        """Some of the events, by the `index` of each."""
-        chosen = np.atleast_1d(index)
-        arrays: dict[str, Any] = {name: getattr(self, name)[..., chosen] for name in PER_EVENT}
-        return replace(self, time=None, **arrays)
-
-    @classmethod
-    def stack(cls, parts: Sequence[Self], grid: Grid | None = None) -> Self:
-        """The `parts`, each of one midpoint, joined along a new first axis or laid on `grid`."""
-        lead = (len(parts),) if grid is None else grid.shape
-        arrays: dict[str, Any] = {
-            name: np.reshape([getattr(p, name) for p in parts], lead + np.shape(first))
-            for name in (*PER_EVENT, "x", "y")
-            for first in [getattr(parts[0], name)]
-        }
-        return replace(parts[0], grid=grid, **arrays)
-
     def __repr__(self) -> str:
         title = f"Azimuthal AVO, shape {self.shape}"
         if self.t0.size > 20:
@@ -148,10 +122,3 @@ class AzimuthalAvo:
         lines = ["{:7.3f} {:10.4g} {:10.4g} {:15.4g} {:12.1f}  {}".format(*row) for row in rows]
         heading = "     t0  intercept   gradient  gradient_aniso  avo_azimuth  status"
         return "\n".join([title, heading, *lines])
-
-
-PER_EVENT = tuple(
-    field.name
-    for field in fields(AzimuthalAvo)
-    if field.name not in ("x", "y", "unit", "time", "grid")
-)

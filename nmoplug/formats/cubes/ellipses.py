@@ -9,10 +9,11 @@ import numpy as np
 
 from nmoplug.core.arrays import Array
 from nmoplug.core.axes import Axis, Grid
-from nmoplug.core.ellipse import PER_EVENT, Ellipses
+from nmoplug.core.ellipse import PER_EVENT, ROCK, Ellipses
 from nmoplug.core.exceptions import InputError
 from nmoplug.core.status import Method, Status
 from nmoplug.formats import cubes, rsf
+from nmoplug.formats.cubes.layout import ROCK_FORMAT
 from nmoplug.formats.files import PathLike
 from nmoplug.formats.rsf.header import Header, Value
 from nmoplug.intervals.dix import thicknesses
@@ -39,10 +40,13 @@ _LAYOUT = {
     "resolution": ("resolution",),
     "dix_covariance": ("Dxx_xx", "Dxx_yy", "Dxx_xy", "Dyy_yy", "Dyy_xy", "Dxy_xy"),
     "relief_w": ("relief_xx", "relief_yy", "relief_xy"),
+    # in format 3, which only rock cubes are written in
+    **{field: (field,) for field in ROCK},
 }
-COMPONENTS = tuple(name for names in _LAYOUT.values() for name in names)
+ROCK_COMPONENTS = tuple(name for names in _LAYOUT.values() for name in names)
+COMPONENTS = ROCK_COMPONENTS[: -len(ROCK)]
 _COLUMNS = {
-    field: slice(COMPONENTS.index(names[0]), COMPONENTS.index(names[-1]) + 1)
+    field: slice(ROCK_COMPONENTS.index(names[0]), ROCK_COMPONENTS.index(names[-1]) + 1)
     for field, names in _LAYOUT.items()
 }
 # Madagascar's programs stumble over NaN, so a value that does not exist is stored as 0, and
@@ -61,19 +65,26 @@ _ABSENT_BITS = (
     "resolution",
     "dix_covariance",
     "relief_w",
+    *ROCK,
 )
 _UPPER = [0, 1, 2, 4, 5, 8]
 _SYMMETRIC = [0, 1, 2, 1, 3, 4, 2, 4, 5]
 _BLOCK = 8_000  # ellipses in memory at once: so many stay in the processor's cache
 
 
-def encode(ellipses: Ellipses) -> Array:
+def encode(ellipses: Ellipses, rock: bool = False) -> Array:
     """The samples of a cube, shaped (midpoints..., components, events)."""
     *midpoints, events = ellipses.shape
-    samples = np.zeros((*midpoints, len(COMPONENTS), events), dtype=np.float32)
-    for field in PER_EVENT:
+    count = len(ROCK_COMPONENTS if rock else COMPONENTS)
+    samples = np.zeros((*midpoints, count, events), dtype=np.float32)
+    for field in _held(samples):
         put_field(samples, field, getattr(ellipses, field))
     return samples
+
+
+def _held(samples: Array) -> list[str]:
+    """The fields of `Ellipses` that a cube's samples have room for."""
+    return [field for field in PER_EVENT if _COLUMNS[field].stop <= samples.shape[-2]]
 
 
 def put_field(samples: Array, field: str, values: Array) -> None:
@@ -110,8 +121,7 @@ def decode(samples: Array, time: Axis | None = None, **more: Any) -> Ellipses:
     codes = {"absent": 1 << len(_ABSENT_BITS), "status": len(Status), "fit": len(Method)}
     if not all(_are_codes(samples[..., _COLUMNS[f], :], count) for f, count in codes.items()):
         raise _altered()
-    stored = (field for field in PER_EVENT if _COLUMNS[field].stop <= samples.shape[-2])
-    arrays: dict[str, Any] = {field: field_of(samples, field) for field in stored}
+    arrays: dict[str, Any] = {field: field_of(samples, field) for field in _held(samples)}
     if time is not None:
         arrays["t0"] = time.values
     return Ellipses(**arrays, time=time, **more)
@@ -168,6 +178,7 @@ class EllipseCube:
         self.grid = cubes.grid_of(self.header, 1 if squeezed else 2)
         self.unit = cubes.unit_of(self.header, unit)
         self.interval = self.header.text("ellipses") == "interval"
+        self.rock = components.n > len(COMPONENTS)
 
     def _read(self, lead: tuple[int, ...], **more: Any) -> Ellipses:
         samples = self._reader.read(*lead, self._components, self.count)
@@ -198,19 +209,23 @@ def create(
     unit: str,
     *,
     interval: bool = False,
+    rock: bool = False,
     parent: Header | None = None,
 ) -> Iterator[Callable[[Ellipses | Array], None]]:
     """Write an ellipse cube of a time axis or a number of events.
 
     Yields a function that takes the next midpoints, as ellipses or as `encode` gives them.
     """
-    axes = [cubes.event_axis(events), Axis(len(COMPONENTS), 0, 1, "Component")]
+    names = ROCK_COMPONENTS if rock else COMPONENTS
+    axes = [cubes.event_axis(events), Axis(len(names), 0, 1, "Component")]
     keys: dict[str, Value] = {
         "ellipses": "interval" if interval else "effective",
-        "components": ",".join(COMPONENTS),
+        "components": ",".join(names),
     }
+    if rock:
+        keys["nmoplug_format"] = ROCK_FORMAT
     with cubes.create(target, axes, grid, unit, keys, parent=parent) as writer:
-        yield lambda part: writer.write(encode(part) if isinstance(part, Ellipses) else part)
+        yield lambda part: writer.write(encode(part, rock) if isinstance(part, Ellipses) else part)
 
 
 def read_ellipses(source: PathLike, unit: str | None = None) -> Ellipses:
@@ -241,7 +256,9 @@ def read_ellipses(source: PathLike, unit: str | None = None) -> Ellipses:
         return EllipseCube(reader, unit).read_all()
 
 
-def write_ellipses(target: PathLike | None, ellipses: Ellipses) -> None:
+def write_ellipses(
+    target: PathLike | None, ellipses: Ellipses, parent: Header | None = None
+) -> None:
     """Write an ellipse cube, which the programs read.
 
     Parameters
@@ -250,6 +267,8 @@ def write_ellipses(target: PathLike | None, ellipses: Ellipses) -> None:
         The RSF file, or None for standard output.
     ellipses : Ellipses
         Of one midpoint, or of a grid of them from `Ellipses.stack`.
+    parent : RSF header, optional
+        The header whose history and line numbers the cube carries on, such as `Survey.header`.
 
     Examples
     --------
@@ -263,5 +282,8 @@ def write_ellipses(target: PathLike | None, ellipses: Ellipses) -> None:
             raise InputError("a cube needs its midpoints on a grid; give the ellipses a grid=")
         grid = Grid.point(ellipses.x.item(), ellipses.y.item(), ellipses.unit)
     events = ellipses.time or ellipses.shape[-1]
-    with create(target, events, grid, ellipses.unit, interval=ellipses.interval) as write:
+    interval, rock = ellipses.interval, ellipses.is_rock
+    with create(
+        target, events, grid, ellipses.unit, interval=interval, rock=rock, parent=parent
+    ) as write:
         write(ellipses)

@@ -16,6 +16,7 @@ from nmoplug.formats.rsf.header import Header, Value
 Kind = Literal["semblance", "velocity", "ellipse", "other"]
 
 FORMAT_VERSION = 2
+ROCK_FORMAT = 3  # the latest; other cubes stay in format 2, which earlier releases open
 AZIMUTHS = "degrees clockwise from north, in [0,180)"
 
 _DEGREES = ("deg", "degree", "degrees", "°", "^o", r"\^o\_")
@@ -76,7 +77,7 @@ def kind_of(header: Header) -> Kind:
 def require_kind(header: Header, *wanted: Kind) -> Kind:
     """The cube's kind, if it is one of `wanted`."""
     version = header.number("nmoplug_format", FORMAT_VERSION)
-    if version > FORMAT_VERSION:
+    if version > ROCK_FORMAT:
         raise InputError(f"{header.name} is in format {version:g}; upgrade nmoplug to read it")
     kind = kind_of(header)
     if kind not in wanted:

@@ -1,7 +1,7 @@
 """The attributes that each kind of cube offers, behind one interface."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -9,6 +9,7 @@ import numpy as np
 from nmoplug.analysis.avo.result import AzimuthalAvo
 from nmoplug.core import algebra
 from nmoplug.core.arrays import Array
+from nmoplug.core.ellipse import ROCK
 from nmoplug.core.exceptions import InputError, suggest
 from nmoplug.core.status import Status
 from nmoplug.formats.text import attributes
@@ -71,6 +72,7 @@ AVO = Attributes(
 ELLIPSES = Attributes(
     attributes.COLUMNS, attributes.MAIN, "azimuth", (), attributes.attribute, attributes.masked
 )
+ROCK_ELLIPSES = replace(ELLIPSES, columns=(*ELLIPSES.columns, *ROCK), main=(*ELLIPSES.main, *ROCK))
 
 
 @dataclass(frozen=True)

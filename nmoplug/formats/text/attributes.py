@@ -6,8 +6,9 @@ import numpy as np
 
 from nmoplug.core import algebra
 from nmoplug.core.arrays import Array
-from nmoplug.core.ellipse import Ellipses
+from nmoplug.core.ellipse import ROCK, Ellipses
 from nmoplug.core.exceptions import InputError, suggest
+from nmoplug.core.results import Result
 from nmoplug.core.status import Method, Status
 
 MAIN = (
@@ -27,6 +28,10 @@ _PARTS = {
 }
 _FITS = np.array([method.name.lower() if method else "" for method in Method])
 _ETA_TURNS = {"eta_fast": 0.0, "eta_slow": 90.0}
+_NEVER_MASKED = (
+    *("x", "y", "t0", "status", "semblance", "fold", "spread", "fit", "resolution"),
+    *ROCK,
+)
 COLUMNS = (
     *("x", "y", "t0", *MAIN, "fold", "spread"),
     *("slope_x", "slope_y", "slope_x_err", "slope_y_err"),
@@ -67,16 +72,16 @@ def masked(ellipses: Ellipses, name: str) -> Array:
         sound &= ~algebra.could_be_circle(ellipses.w, ellipses.covariance)
     elif name in ("vfast", "vslow", "vfast_err", "vslow_err"):
         sound |= ellipses.status == Status.AZIMUTH_UNRESOLVED
-    elif name in ("x", "y", "t0", "status", "semblance", "fold", "spread", "fit", "resolution"):
+    elif name in _NEVER_MASKED:
         return attribute(ellipses, name)
     return np.where(sound, attribute(ellipses, name), np.nan)
 
 
-def csv_rows(ellipses: Ellipses, columns: dict[str, Array], keep: Array) -> str:
-    """The lines of a table for the ellipses to `keep`, events fastest."""
-    words = {"status": ellipses.labels, "fit": _FITS[ellipses.fit]}
+def csv_rows(result: Result, columns: dict[str, Array], keep: Array) -> str:
+    """The lines of a table for the rows to `keep`, events fastest."""
+    words = {"status": lambda _: result.labels, "fit": lambda codes: _FITS[codes]}
     cells = [
-        words[name][keep].tolist() if name in words else _cells(name, values[keep])
+        words[name](values)[keep].tolist() if name in words else _cells(name, values[keep])
         for name, values in columns.items()
     ]
     return "".join(",".join(row) + "\n" for row in zip(*cells, strict=True))

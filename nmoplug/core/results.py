@@ -1,0 +1,60 @@
+"""What every result shares: arrays with one value for each midpoint and event."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from typing import Any, ClassVar, Self
+
+import numpy as np
+
+from nmoplug.core.arrays import Array, ArrayLike
+from nmoplug.core.axes import Axis, Grid
+from nmoplug.core.status import Status
+
+
+class Result:
+    """The base of frozen dataclasses whose arrays are shaped (midpoints..., events, ...)."""
+
+    __dataclass_fields__: ClassVar[dict[str, Any]]
+    PER_EVENT: ClassVar[tuple[str, ...]]  # the names of those arrays
+
+    t0: Array
+    status: Array
+    x: Array
+    y: Array
+    unit: str
+    time: Axis | None
+    grid: Grid | None
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        """(midpoints..., events)."""
+        return self.t0.shape
+
+    @property
+    def labels(self) -> Array:
+        """The status of each row as text: "ok", "azimuth-insignificant", ..."""
+        return np.array([status.label for status in Status])[self.status]
+
+    @classmethod
+    def stack(cls, parts: Sequence[Self], grid: Grid | None = None) -> Self:
+        """The `parts`, each of one midpoint, joined along a new first axis or laid on `grid`."""
+        lead = (len(parts),) if grid is None else grid.shape
+
+        def joined(name: str) -> Array:
+            arrays = np.array([getattr(part, name) for part in parts])
+            return arrays.reshape(lead + arrays.shape[1:])
+
+        return parts[0]._with(joined, ("x", "y"), grid=grid)
+
+    def at(self, *midpoint: int) -> Self:
+        """The rows of one `midpoint`, by its index on each midpoint axis."""
+        return self._with(lambda name: getattr(self, name)[midpoint], ("x", "y"), grid=None)
+
+    def events(self, index: ArrayLike) -> Self:
+        """Some of the events, by the `index` of each."""
+        chosen = (slice(None),) * self.x.ndim + (np.atleast_1d(index),)
+        return self._with(lambda name: getattr(self, name)[chosen], time=None)
+
+    def _with(self, new: Callable[[str], Array], also: Sequence[str] = (), **more: Any) -> Self:
+        """A copy in which each array of events, and each of `also`, is `new(name)`."""
+        return replace(self, **{name: new(name) for name in (*self.PER_EVENT, *also)}, **more)
