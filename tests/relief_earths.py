@@ -8,7 +8,7 @@ import numpy as np
 from nmoplug import Axis, Ellipses, Field, Gather, Grid, Model, dix, model_ellipses, synthesize
 from nmoplug.analysis.estimator import analyse
 from nmoplug.analysis.settings import FitSettings
-from nmoplug.formats.text.horizons import Horizon
+from nmoplug.geometry.horizon import Horizon
 from nmoplug.programs import relief_steps
 
 TIME = Axis(560, 0, 0.004)

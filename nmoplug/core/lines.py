@@ -16,6 +16,7 @@ _HALF = 0.6
 _LARGEST_MISS = 0.5
 _LARGEST_NUMBER = 10**8  # larger ones are the bits of floats, which SU keeps in those words
 _OUTLIER = 5.0  # median misses, beyond which a trace's numbers are taken to be wrong
+_NEXT_LINE = 3  # usual steps: a longer one from one CDP number to the next starts another line
 
 
 @dataclass(frozen=True)
@@ -102,3 +103,13 @@ def _least_squares(numbers: Array, places: Array, unit: str) -> LineNumbers | No
     origin = centre + (first - middle) @ steps
     pairs = [tuple(pair.tolist()) for pair in (first, origin, *steps, increments)]
     return LineNumbers(pairs[0], pairs[1], pairs[2], pairs[3], unit, pairs[4])
+
+
+def places_of_cdps(numbers: Array, cdps: Array) -> Array:
+    """The (x, y) of CDP numbers, on from the nearest that the data hold."""
+    steps = np.diff(cdps[:, 1:], axis=0) / np.diff(cdps[:, :1], axis=0)
+    lengths = np.hypot(*steps.T)
+    steps[lengths > _NEXT_LINE * np.median(lengths)] = np.median(steps, axis=0)
+    gap = np.searchsorted(cdps[:, 0], numbers).clip(1, len(steps)) - 1
+    nearest = cdps[gap + (2 * numbers > cdps[gap, 0] + cdps[gap + 1, 0])]
+    return nearest[:, 1:] + (numbers - nearest[:, 0])[:, None] * steps[gap]

@@ -11,7 +11,7 @@ from nmoplug.core import units
 from nmoplug.core.arrays import Array
 from nmoplug.core.axes import Grid
 from nmoplug.core.exceptions import InputError
-from nmoplug.core.lines import LineNumbers
+from nmoplug.core.lines import LineNumbers, places_of_cdps
 from nmoplug.formats.text import tables
 
 _NUMBER = r"( ?(no|nr|num|number|3d))?"
@@ -25,7 +25,6 @@ PATTERNS = {
 # The axes of a cube whose midpoints are known only by their numbers.
 LABELS = {"inline": "Inline number", "crossline": "Crossline number", "cdp": "CDP number"}
 _AXES = {**PATTERNS, "cdp": rf"(cdp|cmp){_NUMBER}"}
-_NEXT_LINE = 3  # usual steps: a longer one from one CDP number to the next starts another line
 
 
 @dataclass(frozen=True, eq=False)
@@ -85,7 +84,7 @@ class Locations:
         if lines and self.values.keys() >= {"inline", "crossline"}:
             return lines.places(self.pair("inline", "crossline"))
         if cdps is not None and len(cdps) > 1 and "cdp" in self.values:
-            return _at_cdps(self.values["cdp"], cdps)
+            return places_of_cdps(self.values["cdp"], cdps)
         if self.axes:  # as in a Madagascar flow, whose gathers have the same axes
             return self.as_numbers(list(self.values))
         raise self.unplaced()
@@ -104,16 +103,6 @@ class Locations:
             f"{self.name} is placed by {by}, and the data hold no such numbers; "
             f"export it with x and y{cure}"
         )
-
-
-def _at_cdps(numbers: Array, cdps: Array) -> Array:
-    """The (x, y) of CDP numbers, on from the nearest that the data hold."""
-    steps = np.diff(cdps[:, 1:], axis=0) / np.diff(cdps[:, :1], axis=0)
-    lengths = np.hypot(*steps.T)
-    steps[lengths > _NEXT_LINE * np.median(lengths)] = np.median(steps, axis=0)
-    gap = np.searchsorted(cdps[:, 0], numbers).clip(1, len(steps)) - 1
-    nearest = cdps[gap + (2 * numbers > cdps[gap, 0] + cdps[gap + 1, 0])]
-    return nearest[:, 1:] + (numbers - nearest[:, 0])[:, None] * steps[gap]
 
 
 def _are_lines(pairs: Array, lines: LineNumbers) -> bool:

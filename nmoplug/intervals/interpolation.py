@@ -172,3 +172,12 @@ def resample(effective: Ellipses, times: ArrayLike | Axis) -> Ellipses:
         "measured": measured,
     }
     return replace(effective, time=axis, **changes)
+
+
+def circles(times: Array, speeds: Array, time: Axis, unit: str) -> Ellipses:
+    """Velocities at `times` as circles on `time`: linear between them, and constant beyond."""
+    picked = np.isfinite(speeds) & (speeds > 0)
+    slowness2 = np.full(time.n, np.nan)
+    if picked.any():
+        slowness2 = np.interp(time.values, times[picked], speeds[picked]) ** -2.0
+    return Ellipses(np.outer(slowness2, [1, 1, 0]), time.values, unit=unit, time=time)

@@ -25,7 +25,7 @@ from nmoplug.intervals.dix import dix
 if TYPE_CHECKING:
     from nmoplug.analysis.relief.correction import Relief
     from nmoplug.analysis.relief.pilot import Finding
-    from nmoplug.formats.text.horizons import Horizon
+    from nmoplug.geometry.horizon import Horizon
 
 MOST = 0.5  # relief explains most of an anisotropy if it can leave less than this part of it
 OFTEN = 0.1  # of the ok rows: fewer are so explained by chance

@@ -16,7 +16,7 @@ from nmoplug.intervals.dix import check_times
 from nmoplug.programs.options import option
 
 if TYPE_CHECKING:
-    from nmoplug.formats.text.horizons import Horizon
+    from nmoplug.geometry.horizon import Horizon
     from nmoplug.modelling.model import Model
 
 

@@ -5,8 +5,8 @@ import pytest
 
 from nmoplug import Axis, Grid, InputError
 from nmoplug.analysis.sectors.matching import match_events
-from nmoplug.formats.lattice import grid_through, nodes_of
 from nmoplug.formats.text.picks import read_picks
+from nmoplug.geometry.lattice import grid_through, nodes_of
 
 
 def read(tmp_path, head, places, tail=""):

@@ -1,51 +1,23 @@
 """Interpreted horizons, as RSF maps or as text: their picks, and their times on a grid."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
 from nmoplug.core import units
 from nmoplug.core.arrays import Array
 from nmoplug.core.axes import Grid
-from nmoplug.core.exceptions import InputError, log
+from nmoplug.core.exceptions import InputError
 from nmoplug.core.lines import LineNumbers, fit_lines
 from nmoplug.formats import cubes, files, locations, rsf
 from nmoplug.formats.locations import Locations
 from nmoplug.formats.text import horizon_text, tables
 from nmoplug.formats.text.headings import MILLISECONDS
+from nmoplug.geometry.horizon import Horizon, times_on
 
 NULLS = (999, 999.25, 999.9, 999.99, 9999, 9999.25, 9999.9, 9999.99)  # of either sign
-_NEIGHBOURS = 8  # picks that the plane at a node is fitted to
-_DAMPING = 1e-6  # of the plane's slopes, for picks along a line; and the least squared distance
 _TIE = ", or tie the lines to coordinates with corners="
-
-
-@dataclass(frozen=True, eq=False)
-class Horizon:
-    """The picks of one horizon, with no nulls."""
-
-    points: Array  # (picks, 2): x and y
-    times: Array  # s
-    everywhere: bool = False  # the file holds a single time
-
-    def on(self, grid: Grid) -> Array:
-        """A plane through the nearest picks; NaN over a bin, or two pick spacings, from any."""
-        from scipy.spatial import KDTree
-
-        points, nodes = self.points, grid.points()
-        if len(points) < 2:
-            return np.full(grid.size, self.times[0] if self.everywhere else np.nan)
-        tree = KDTree(points)
-        sample = points[:: 1 + len(points) // 5000]
-        spacing = float(np.median(tree.query(sample, 2)[0][:, 1])) or 1.0
-        distances, near = tree.query(nodes, min(_NEIGHBOURS, len(points)))
-        design = np.insert((points[near] - nodes[:, None]) / spacing, 0, 1.0, axis=-1)
-        weighted = np.swapaxes(design / ((distances / spacing) ** 2 + _DAMPING)[..., None], 1, 2)
-        normal = weighted @ design + np.diag([0, _DAMPING, _DAMPING])
-        fitted = np.linalg.solve(normal, weighted @ self.times[near, None])[:, 0, 0]
-        widest = max([2 * spacing, *(abs(axis.d) for axis in grid.axes if axis.n > 1)])
-        return np.where(distances[:, 0] <= widest, fitted, np.nan)
 
 
 def _horizon(points: Array, values: Array, in_ms: bool, end: float | None) -> Horizon:
@@ -127,15 +99,7 @@ def read_horizons(
     lines: LineNumbers | None = None,
 ) -> Array:
     """Times [s] shaped (midpoints, horizons); NaN where a horizon is absent or above the last."""
-    picked = read_horizon_picks(names, grid, unit, end, lines)
-    times = np.column_stack([horizon.on(grid) for horizon in picked])
-    crossed = times[:, 1:] <= np.fmax.accumulate(times, axis=1)[:, :-1]
-    if (2 * crossed.sum(axis=0) > np.isfinite(times[:, 1:]).sum(axis=0)).any():
-        raise InputError("the horizons are out of order; give them from the top down")
-    if crossed.any():
-        log.warning(f"horizons cross at {crossed.any(axis=1).sum()} midpoints, which get no data")
-    times[:, 1:][crossed] = np.nan
-    return times
+    return times_on(grid, read_horizon_picks(names, grid, unit, end, lines))
 
 
 def read_corners(spec: str, unit: str) -> LineNumbers:

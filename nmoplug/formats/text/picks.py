@@ -10,11 +10,12 @@ from nmoplug.core.arrays import Array
 from nmoplug.core.axes import Grid
 from nmoplug.core.exceptions import InputError
 from nmoplug.core.lines import LineNumbers
-from nmoplug.formats import files, lattice, locations
+from nmoplug.formats import files, locations
 from nmoplug.formats.files import PathLike
 from nmoplug.formats.locations import Locations
 from nmoplug.formats.text import tables
 from nmoplug.formats.text.headings import PERCENT
+from nmoplug.geometry import lattice
 
 _KIND = r"(nmo|stack|stk|stacking|rms|mig|migration)"
 _VELOCITY = rf"(v|vel|velocity)( ?{_KIND})?|{_KIND} ?(vel|velocity)"

@@ -1,26 +1,25 @@
 """A velocity as its file has it, and as the ellipses of any midpoint on the data's time axis."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache
-from typing import Any, Protocol
+from typing import Protocol
 
 import numpy as np
 
 from nmoplug.core import units
 from nmoplug.core.arrays import Array
 from nmoplug.core.axes import Axis, Grid
-from nmoplug.core.ellipse import PER_EVENT, Ellipses
+from nmoplug.core.ellipse import Ellipses
 from nmoplug.core.exceptions import InputError
 from nmoplug.core.lines import LineNumbers
-from nmoplug.core.status import Status, inherited, worst
 from nmoplug.formats.locations import Locations
-from nmoplug.formats.velocity.places import OnGrid, Places, places_at
+from nmoplug.geometry.blending import NEGLIGIBLE, blend
+from nmoplug.geometry.surfaces import OnGrid, Places, places_at
 
 # m: a midpoint farther from a velocity's places than this, and than they are across, is in
 # another area or another system of coordinates.
 ANOTHER_AREA = 5000.0
-_NEGLIGIBLE = 1e-9  # the weight of a place that is there by rounding, or holds only noise
 
 
 class Functions(Protocol):
@@ -89,9 +88,9 @@ class VelocityField:
                 f"{self.source.name} has no midpoint near x={x:.10g} y={y:.10g}; "
                 "give one of the same area"
             )
-        used = weights > _NEGLIGIBLE
+        used = weights > NEGLIGIBLE
         parts = [_function(self, int(place)) for place in indices[used]]
-        fields = _blend(parts, weights[used]) if len(parts) > 1 else {}
+        fields = blend(parts, weights[used]) if len(parts) > 1 else {}
         return replace(parts[0], x=np.array(x), y=np.array(y), **fields)
 
 
@@ -102,40 +101,3 @@ def _function(field: VelocityField, place: int) -> Ellipses:
         speed = float(np.nanmedian(found.vslow))
         units.check_velocity(f"in {field.source.name}, v", speed, field.unit)
     return found
-
-
-def _blend(parts: Sequence[Ellipses], weights: Array) -> dict[str, Any]:
-    """The fields between places, at each time from those that have an ellipse then."""
-    stacked = {name: np.stack([getattr(part, name) for part in parts]) for name in PER_EVENT}
-    w, status = stacked["w"], stacked["status"]
-    exists = np.isfinite(w).all(axis=-1)
-    shares = weights[:, None] * exists * np.where(status == Status.NO_SIGNAL, _NEGLIGIBLE, 1)
-    shares = np.where(exists.any(axis=0), shares, weights[:, None])
-    shares /= shares.sum(axis=0)
-    # These weights of W make the mean velocity linear between places, as processing systems do.
-    slowness2 = np.where(shares > 0, (w[..., 0] + w[..., 1]) / 2, 1.0)
-    speeds = np.where((slowness2 > 0).all(axis=0), slowness2, 1.0) ** -0.5
-    of_w = shares * (speeds / np.sum(shares * speeds, axis=0)) ** 2
-    fields: dict[str, Any] = {}
-    for name, values in stacked.items():
-        if values.dtype.kind != "f":
-            fields[name] = values[shares.argmax(axis=0), np.arange(shares.shape[1])]
-        elif name != "t0":
-            own = (of_w if name == "w" else shares).reshape(shares.shape + (1,) * (values.ndim - 2))
-            known = np.isfinite(values) & (own > 0)
-            total = np.sum(own * np.where(known, values, 0), axis=0)
-            if name not in ("w", "eta", "slopes"):  # moveout takes an absent η or dip as zero
-                total /= np.where(known.any(axis=0), np.sum(own * known, axis=0), 1)
-            fields[name] = np.where(known.any(axis=0), total, np.nan)
-    for own, share in zip(status, shares, strict=True):
-        fields["status"] = worst(fields["status"], np.where(share > 1e3 * _NEGLIGIBLE, own, 0))
-    return fields | {"status": inherited(fields["status"])}
-
-
-def circles(times: Array, speeds: Array, time: Axis, unit: str) -> Ellipses:
-    """Velocities at `times` as circles on `time`: linear between them, and constant beyond."""
-    picked = np.isfinite(speeds) & (speeds > 0)
-    slowness2 = np.full(time.n, np.nan)
-    if picked.any():
-        slowness2 = np.interp(time.values, times[picked], speeds[picked]) ** -2.0
-    return Ellipses(np.outer(slowness2, [1, 1, 0]), time.values, unit=unit, time=time)

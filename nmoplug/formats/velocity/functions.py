@@ -14,8 +14,8 @@ from nmoplug.core.exceptions import InputError
 from nmoplug.formats.locations import Locations
 from nmoplug.formats.text import cards, picks, tables
 from nmoplug.formats.text.decoding import decode
-from nmoplug.formats.velocity.field import Velocity, circles
-from nmoplug.intervals.interpolation import resample
+from nmoplug.formats.velocity.field import Velocity
+from nmoplug.intervals.interpolation import circles, resample
 
 # The columns before the time and the velocity, in a table with no headings.
 _PLACES = (

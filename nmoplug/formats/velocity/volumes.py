@@ -18,8 +18,8 @@ from nmoplug.formats.cubes import ellipses
 from nmoplug.formats.cubes.velocities import VelocityCube, open_cube
 from nmoplug.formats.locations import Locations
 from nmoplug.formats.traces import TraceFile, rows_of
-from nmoplug.formats.velocity.field import Velocity, circles
-from nmoplug.intervals.interpolation import resample
+from nmoplug.formats.velocity.field import Velocity
+from nmoplug.intervals.interpolation import circles, resample
 
 _NEGATIVE = 0.1  # the share of negative samples over which a trace is no velocity function
 
