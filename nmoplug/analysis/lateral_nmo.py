@@ -8,12 +8,12 @@ from collections.abc import Callable
 
 import numpy as np
 
-from nmoplug.analysis.nmo import best_circles, resampled
+from nmoplug.analysis.nmo import best_circles
 from nmoplug.core import units
 from nmoplug.core.arrays import Array
 from nmoplug.core.ellipse import Ellipses
 from nmoplug.core.gather import Gather
-from nmoplug.signal.flattening import arrival_times
+from nmoplug.signal.flattening import arrival_times, flattened
 
 SPACING = 50.0  # m, of the lattice: finer than velocities are picked or measured
 _CORNERS = np.array([[0, 0], [0, 1], [1, 0], [1, 1]])
@@ -57,6 +57,5 @@ def nmo_in_place(
 
     for block in (live[k : k + _BLOCK] for k in range(0, len(live), _BLOCK)):
         times = _times(at_node, places[block] / step, gather.offsets[block])
-        positions = (np.where(time.values >= stretch * times, times, np.nan) - time.o) / time.d
-        out[block] = resampled(gather.data[block], positions, inverse)
+        out[block] = flattened(gather.data[block], time, time.values, times, stretch, inverse)
     return out

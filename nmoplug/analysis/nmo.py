@@ -6,38 +6,13 @@ import numpy as np
 
 from nmoplug.core import algebra
 from nmoplug.core.arrays import Array
-from nmoplug.core.compiled import kernel
 from nmoplug.core.ellipse import Ellipses
 from nmoplug.core.exceptions import InputError
 from nmoplug.core.gather import Gather
 from nmoplug.intervals.interpolation import resample
-from nmoplug.signal.cubics import FILTERS, LEAD, TERMS, fit_cubics
-from nmoplug.signal.flattening import arrival_times
+from nmoplug.signal.flattening import arrival_times, flattened
 
 _BLOCK = 256  # traces at a time
-
-
-@kernel
-def _read(cubics: Array, positions: Array, out: Array) -> None:
-    """Each trace at its `positions`, in samples; zero where they are NaN or off the record."""
-    for j in range(len(out)):
-        for i in range(out.shape[1]):
-            if -1e-3 <= positions[j, i] <= out.shape[1] - 0.999:
-                k = int(positions[j, i] + LEAD)
-                u, value = positions[j, i] + LEAD - k, 0.0
-                for term in range(cubics.shape[1]):
-                    value = value * u + cubics[j, term, k]
-                out[j, i] = value
-
-
-def _inverted(positions: Array) -> Array:
-    """For each recorded sample, the corrected position that reads it; the latest, if several do."""
-    samples, inverse = np.arange(positions.shape[1]), np.full_like(positions, np.nan)
-    for row, out in zip(np.nan_to_num(positions, nan=np.inf), inverse, strict=True):
-        rising = np.isfinite(row) & (row <= np.minimum.accumulate(row[::-1])[::-1])
-        if rising.any():
-            out[:] = np.interp(samples, row[rising], samples[rising], np.nan, np.nan)
-    return inverse
 
 
 def best_circles(ellipses: Ellipses, offsets: Array) -> Ellipses:
@@ -45,16 +20,6 @@ def best_circles(ellipses: Ellipses, offsets: Array) -> Ellipses:
     squares, terms = np.sum(offsets**2, axis=1), algebra.offset_terms(offsets)
     w = (ellipses.w @ (squares @ terms) / (squares @ squares + 1e-300))[:, None] * [1, 1, 0]
     return replace(ellipses, w=w, eta=ellipses.eta * [1, 0, 0, 0, 0])
-
-
-def resampled(data: Array, positions: Array, inverse: bool) -> Array:
-    """Each trace at its `positions` [samples], and zero where they are NaN; or that undone."""
-    peak = float(np.abs(data).max(initial=0)) or 1.0
-    cubics, out = np.empty((len(data), TERMS, data.shape[1] + 2), np.float32), np.zeros_like(data)
-    for trace, own in zip(data, cubics, strict=True):
-        fit_cubics(trace, 1 / peak, FILTERS, own)
-    _read(cubics, _inverted(positions) if inverse else positions, out)
-    return out * np.float32(peak)
 
 
 def _on_samples(ellipses: Ellipses, gather: Gather) -> Ellipses:
@@ -113,8 +78,7 @@ def nmo(
         midpoints = gather.midpoints[part] if slopes and gather.midpoints is not None else None
         times = arrival_times(e, gather.offsets[part], midpoints)
         local = e.t0 if midpoints is None else e.t0 + midpoints @ np.nan_to_num(e.slopes).T
-        positions = (np.where(local >= stretch * times, times, np.nan) - time.o) / time.d
-        out[part] = resampled(gather.data[part], positions, inverse)
+        out[part] = flattened(gather.data[part], time, local, times, stretch, inverse)
     return replace(gather, data=out)
 
 

@@ -9,6 +9,8 @@ from nmoplug.core.arrays import Array, ArrayLike
 from nmoplug.core.ellipse import Ellipses
 from nmoplug.intervals.moments import outer
 
+_NO_PATTERN = 1e-12  # of the largest pattern's energy: one with less is rounding
+
 
 def small_sample_factor(freedom: ArrayLike) -> Array:
     """On a covariance that has only so many degrees of `freedom`, to keep a test of azimuth at 5 %.
@@ -33,6 +35,19 @@ def in_intervals(found: Ellipses, changes: Array) -> tuple[Array, Array]:
     return squares, moved
 
 
+def leading_patterns(loadings: Array, rows: Array) -> Array:
+    """`loadings`, shaped (..., causes), on the three mixtures of the causes that move `rows` most.
+
+    Those are the first right singular vectors of `rows`, shaped (any, causes), the largest last.
+    `Ellipses.shared` has room for three.
+    """
+    if len(rows) > rows.shape[1] >= 3:
+        return loadings @ np.linalg.eigh(rows.T @ rows)[1][:, -3:]
+    energies, mixtures = np.linalg.eigh(rows @ rows.T)
+    sizes = np.sqrt(np.maximum(energies[-3:], _NO_PATTERN * energies[-1]) + 1e-300)
+    return loadings @ (rows.T @ mixtures[:, -3:] / sizes)
+
+
 def with_shared_errors(found: Ellipses, errors: Array) -> Ellipses:
     """One midpoint's ellipses with further `errors` of W, shaped (rows, 3, independent causes)."""
     squares, moved = in_intervals(found, errors)
@@ -42,10 +57,9 @@ def with_shared_errors(found: Ellipses, errors: Array) -> Ellipses:
     loadings = np.concatenate([np.nan_to_num(found.shared), errors], axis=-1)
     moments = found.t0[:, None, None] * algebra.inverse_jacobian(found.w) @ loadings
     moments = np.nan_to_num(moments).reshape(-1, loadings.shape[-1])
-    patterns = np.linalg.eigh(moments.T @ moments)[1][:, -3:]
     return replace(
         found,
         covariance=found.covariance + outer(errors),
         dix_covariance=found.dix_covariance + of_intervals,
-        shared=loadings @ patterns,
+        shared=leading_patterns(loadings, moments),
     )

@@ -8,10 +8,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from nmoplug.core import units
 from nmoplug.core.arrays import Array
 from nmoplug.core.gather import Gather
+from nmoplug.geometry.stations import cell_numbers, ends_of, same_station
 
-_STATION, _PATCH = 2e-4, 0.1  # their widths, in longest offsets
+_PATCH = 0.1  # its width, in longest offsets
 _EVIDENT = 3.0  # standard errors: a smaller variance of patches is taken as none
 
 
@@ -41,16 +43,16 @@ def _sums(numbers: Array, rows: Array) -> Array:
 def _groups(gather: Gather) -> list[tuple[Array, bool]]:
     """The ways in which traces share the ground, and whether each is by patches."""
     found, length = [], gather.distances.max()
-    midpoints = 0.0 if gather.midpoints is None else gather.midpoints
+    station = same_station(gather.unit or units.likely_unit(length))
     # Patches are laid along the geometry's own axes, so that they turn with it.
-    turn = np.exp(-0.5j * np.angle(np.sum((gather.offsets @ [1, 1j]) ** 2)))
-    for side in (-0.5, 0.5):
-        places = (midpoints + side * gather.offsets) @ [1, 1j] / length
-        places, most = (places - places.mean()) * turn, gather.fold
-        for width in (_STATION, _PATCH):
-            numbers = np.unique(np.rint(places / width), return_inverse=True)[1]
+    turn = np.angle(np.sum((gather.offsets @ [1, 1j]) ** 2)) / 2
+    axes = np.array([[np.cos(turn), -np.sin(turn)], [np.sin(turn), np.cos(turn)]])
+    for ends in ends_of(gather):
+        places, most = (ends - ends.mean(axis=0)) @ axes, gather.fold
+        for width, patches in ((station, False), (_PATCH * length, True)):
+            numbers = cell_numbers(places, width)
             if 3 < numbers.max() + 1 < 0.8 * most:
-                found.append((numbers, width == _PATCH))
+                found.append((numbers, patches))
                 most = numbers.max() + 1
     return found
 

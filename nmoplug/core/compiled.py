@@ -10,8 +10,8 @@ from pathlib import Path
 from typing import Any
 from zlib import crc32
 
-from numba import config, njit
-from numba.core import event
+from numba import njit
+from numba.core import caching, event
 from numba.extending import register_jitable
 
 from nmoplug.core.exceptions import log
@@ -31,30 +31,44 @@ def _modules_used(function: Any) -> set[str]:
     return _USES[function.__module__]
 
 
-def _private_folder() -> str:
-    """A temporary folder that only this user can write to, since a cache holds code; or ""."""
-    with suppress(OSError):
+class _PrivateFolder(caching._SourceFileBackedLocatorMixin, caching._CacheLocator):
+    """The cache's place where neither the installation nor the home folder can be written."""
+
+    def __init__(self, function: Any, path: str) -> None:
+        self._py_file, self._lineno = path, function.__code__.co_firstlineno
+
+    def get_cache_path(self) -> str:
         folder = Path(tempfile.gettempdir(), f"nmoplug-compiled-{os.getuid()}")
         folder.mkdir(0o700, exist_ok=True)
         found = folder.lstat()
-        if found.st_uid == os.getuid() and found.st_mode == stat.S_IFDIR | 0o700:
-            return str(folder)
-    return ""
+        if found.st_uid != os.getuid() or found.st_mode != stat.S_IFDIR | 0o700:
+            raise PermissionError(f"a cache holds code, and others can write to {folder}")
+        return str(folder / self.get_suitable_cache_subpath(self._py_file))
+
+
+class _Files(caching.CompileResultCacheImpl):
+    """Numba notices changes in a kernel's own file only. These names follow the files it uses."""
+
+    _locator_classes = (*caching.CompileResultCacheImpl._locator_classes, _PrivateFolder)
+
+    def __init__(self, function: Any) -> None:
+        paths = [Path(str(sys.modules[name].__file__)) for name in sorted(_modules_used(function))]
+        self._checksum = crc32(b"".join(path.read_bytes() for path in paths))
+        super().__init__(function)
+
+    def get_filename_base(self, fullname: str, abiflags: str) -> Any:
+        return super().get_filename_base(f"{fullname}_{self._checksum:08x}", abiflags)
+
+
+class _Cache(caching.FunctionCache):
+    _impl_class = _Files
 
 
 def _cached(function: Callable[..., Any], **options: Any) -> Any:
-    # Numba's cache notices changes in a kernel's own file only. It is filed under the kernel's
-    # name, so a checksum in the name keeps an upgrade from running the old code of other files.
-    if used := sorted(_modules_used(function)):
-        sources = b"".join(Path(str(sys.modules[name].__file__)).read_bytes() for name in used)
-        function.__qualname__ += f"_{crc32(sources):08x}"
-    options |= {"nogil": True, "error_model": "numpy"}
-    with suppress(RuntimeError):  # neither the installation nor the home folder can be written
-        return njit(cache=True, **options)(function)
-    config.CACHE_DIR = _private_folder()
-    with suppress(RuntimeError):
-        return njit(cache=True, **options)(function)
-    return njit(**options)(function)
+    compiled = njit(nogil=True, error_model="numpy", **options)(function)
+    with suppress(RuntimeError):  # no folder can be written, so each run compiles
+        compiled._cache = _Cache(function)
+    return compiled
 
 
 def kernel(function: Callable[..., Any]) -> Any:

@@ -2,15 +2,18 @@
 
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
+from typing import TYPE_CHECKING
 
 import numpy as np
-from scipy import sparse
-from scipy.sparse.csgraph import connected_components
-from scipy.spatial import KDTree
 
+from nmoplug.core import units
 from nmoplug.core.arrays import Array
 from nmoplug.core.gather import Gather
 
+if TYPE_CHECKING:
+    from scipy.spatial import KDTree
+
+SAME_STATION = 0.5  # m: coordinates this close are one station's, rounded in different ways
 _BATCH = 200_000  # places that wait before those seen already are dropped
 
 
@@ -18,7 +21,7 @@ _BATCH = 200_000  # places that wait before those seen already are dropped
 class Stations:
     """Numbered from 0: the sources, then the receivers."""
 
-    trees: tuple[KDTree, ...]
+    trees: tuple["KDTree", ...]
 
     @property
     def places(self) -> Array:
@@ -44,14 +47,29 @@ def ends_of(gather: Gather) -> Array:
     return np.stack([midpoints - gather.offsets / 2, midpoints + gather.offsets / 2])
 
 
+def same_station(unit: str) -> float:
+    """The distance within which two places are one station, in a `unit` of length."""
+    return SAME_STATION / units.METRES[unit or "m"]
+
+
+def cell_numbers(places: Array, width: float) -> Array:
+    """The number, from 0 on, of the square of that `width` in which each of the `places` lies."""
+    return np.unique(np.rint(places / width) @ [1, 1j], return_inverse=True)[1]
+
+
 def _distinct(batches: list[Array], cell: float) -> Array:
     """One of the places in each square `cell`."""
     places = np.concatenate(batches)
     return places[np.unique(np.rint(places / cell) @ [1, 1j], return_index=True)[1]]
 
 
-def _merged(places: Array, tolerance: float) -> Array:
+def station_places(places: Array, tolerance: float) -> Array:
     """The centres of the groups of places that lie within `tolerance` of one another."""
+    from scipy import sparse
+    from scipy.sparse.csgraph import connected_components
+    from scipy.spatial import KDTree
+
+    places = _distinct([places], tolerance / 2)
     pairs = KDTree(places).query_pairs(tolerance, output_type="ndarray")
     links = sparse.coo_array((np.ones(len(pairs)), pairs.T), shape=(len(places),) * 2)
     group = connected_components(links, directed=False)[1]
@@ -60,6 +78,8 @@ def _merged(places: Array, tolerance: float) -> Array:
 
 def find_stations(ends: Iterable[Array], tolerance: float) -> Stations:
     """The stations at the `ends` of each gather's traces. Places within `tolerance` are one."""
+    from scipy.spatial import KDTree
+
     seen: list[list[Array]] = [[], []]
     waiting, cell = 0, tolerance / 2
     for sources, receivers in ends:
@@ -67,7 +87,7 @@ def find_stations(ends: Iterable[Array], tolerance: float) -> Stations:
         seen[1].append(receivers)
         if (waiting := waiting + len(sources)) > _BATCH + len(seen[0][0]):
             seen, waiting = [[_distinct(batches, cell)] for batches in seen], 0
-    return Stations(tuple(KDTree(_merged(_distinct(each, cell), tolerance)) for each in seen))
+    return Stations(tuple(KDTree(station_places(np.vstack(each), tolerance)) for each in seen))
 
 
 def enough_bins(

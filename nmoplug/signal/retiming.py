@@ -1,7 +1,8 @@
 """Traces moved in time: static shifts, and moveout put back. Mutes stay exact zeros.
 
-Both interpolate with a windowed sinc. Across the step at a mute's edge that would ring, so the
-live samples are first continued into the mute, by reflection through the last of them.
+The results stand in for the recorded traces, so they are read with a windowed sinc, which is exact
+at whole samples and keeps a wider band than `interpolation`. Across the step at a mute's edge it
+would ring, so the live samples are first continued into the mute, by reflection through the last.
 """
 
 import numpy as np
@@ -166,6 +167,25 @@ def unflattened(
     out = np.zeros(data.shape, np.float32)
     _unflatten(np.ascontiguousarray(data), squares, nodes, starts, _WINDOWS, out)
     return out
+
+
+def as_recorded(
+    data: Array,
+    offsets: Array,
+    time: Axis,
+    lags: Array | None,
+    flattened_with: Ellipses | None,
+    delays: Array | None,
+) -> Array:
+    """Traces whose records start `lags` samples late, on `time`, with moveout and without `delays`.
+
+    Moveout goes back before the delays [s] come off, since a static is a shift of recorded time.
+    """
+    if flattened_with is None:
+        late = np.zeros(len(data)) if lags is None else lags
+        return shifted(data, late if delays is None else late - delays / time.d, time.n)
+    data = data if lags is None else shifted(data, lags, time.n)
+    return unflattened(data, offsets, time, flattened_with, delays)
 
 
 def retimed(data: Array, time: Axis, arrivals: Array) -> Array:

@@ -5,6 +5,7 @@ import numpy as np
 from nmoplug.core.arrays import Array
 from nmoplug.core.axes import Axis
 from nmoplug.core.compiled import fast_kernel
+from nmoplug.signal.interpolation import four_point
 
 
 def warp(data: Array, old: Axis, sources: Array, new: Axis, targets: Array) -> Array:
@@ -25,9 +26,9 @@ def warp(data: Array, old: Axis, sources: Array, new: Axis, targets: Array) -> A
 
 @fast_kernel
 def _read(data: Array, sources: Array, targets: Array, out: Array) -> None:
-    """Times are in samples. Traces are read by Lagrange's cubic."""
+    """Times are in samples."""
     one, two, three = np.uint64(1), np.uint64(2), np.uint64(3)
-    unit, half, third = np.float32(1), np.float32(1 / 2), np.float32(1 / 3)
+    unit = np.float32(1)
     end, count = np.float32(data.shape[1] - 3), np.float32(out.shape[1])
     for j in range(len(out)):
         row, to = data[j % len(data)], out[j]
@@ -42,6 +43,4 @@ def _read(data: Array, sources: Array, targets: Array, out: Array) -> None:
                 if 0 <= place < end:
                     whole = np.int32(place)
                     n, u = np.uint64(whole), place - np.float32(whole)
-                    a, b, c, d = row[n], row[n + one], row[n + two], row[n + three]
-                    bend = (a - b - c + d) * half + ((d - a) * third + b - c) * (u - half)
-                    to[i] = b + u * (c - b + (u - unit) * half * bend)
+                    to[i] = four_point(row[n], row[n + one], row[n + two], row[n + three], u)

@@ -6,7 +6,7 @@ import numpy as np
 
 from nmoplug.analysis.avo.incidence import Medium, Rays
 from nmoplug.analysis.avo.moveout import Residual, residual_moveout
-from nmoplug.analysis.avo.panel import AZIMUTHAL, GRADIENT, TINY, Panel, Traces, analytic
+from nmoplug.analysis.avo.panel import AZIMUTHAL, GRADIENT, TINY, Amplitudes, Panel, analytic
 from nmoplug.analysis.avo.stations import StationErrors, trace_gains
 from nmoplug.core.arrays import Array
 from nmoplug.core.gather import Gather
@@ -25,7 +25,7 @@ class Flattened:
     """What the fit needs, at each row of `t0`."""
 
     t0: Array
-    traces: Traces
+    traces: Amplitudes
     places: Array  # (2, traces): the midpoints over their rms distance from the centre
     rays: Rays  # corrected for the residual moveout
     weights: Array  # (rows, traces)
@@ -82,7 +82,7 @@ def flatten(
     balance: bool,
 ) -> Flattened:
     """Line up the traces from their `rays` to the reflectors at `t0`, which lie in `medium`."""
-    traces, places, dt = Traces(gather), _places(gather), gather.time.d
+    traces, places, dt = Amplitudes(gather), _places(gather), gather.time.d
     live = traces.live(rays.times) & (rays.sin2 <= np.sin(np.radians(max_angle)) ** 2)
     live[live.sum(axis=1) < FEWEST] = False
     flat = traces.at(rays.times)

@@ -11,7 +11,15 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import fft
 
-from nmoplug.analysis.avo.panel import AZIMUTHAL, GRADIENT, LATERAL, TINY, Panel, Traces, analytic
+from nmoplug.analysis.avo.panel import (
+    AZIMUTHAL,
+    GRADIENT,
+    LATERAL,
+    TINY,
+    Amplitudes,
+    Panel,
+    analytic,
+)
 from nmoplug.core.arrays import Array
 
 WINDOW = 2.0  # periods: the standard deviation of the Gaussian window over which a delay holds
@@ -99,7 +107,7 @@ class _Windows:
 
 
 def _settled(
-    traces: Traces, times: Array, panel: Panel, signal: Array, period: float, start: Array
+    traces: Amplitudes, times: Array, panel: Panel, signal: Array, period: float, start: Array
 ) -> tuple[Array, Array]:
     """The delays at which no phase is left, and their variances."""
     windows, radian = _Windows(len(times), period), period * traces.time.d / (2 * np.pi)
@@ -117,7 +125,7 @@ def _settled(
     return delays, variances
 
 
-def residual_moveout(traces: Traces, times: Array, panel: Panel, signal: Array) -> Residual:
+def residual_moveout(traces: Amplitudes, times: Array, panel: Panel, signal: Array) -> Residual:
     """The smooth delays that flatten the reflections, starting from the arrival `times`."""
     coefficients = panel.fit(traces.at(times))
     period, none = dominant_period(panel, coefficients * signal[:, None]), 0 * coefficients

@@ -9,7 +9,8 @@ from scipy.spatial import KDTree
 from nmoplug.analysis.avo.incidence import Rays
 from nmoplug.core.arrays import Array
 from nmoplug.core.gather import Gather
-from nmoplug.signal.cubics import FILTERS, LEAD, TAPS, TERMS, fit_cubics
+from nmoplug.signal.cubics import TAPS
+from nmoplug.signal.interpolation import read_times
 
 # The terms of the first fit: 1, sin²θ, sin⁴θ, sin²θ (cos 2α, sin 2α), and the midpoint's x and y.
 INTERCEPT, GRADIENT, CURVATURE = 0, 1, 2
@@ -30,43 +31,29 @@ TINY = 1e-12
 _ROUNDING = 1e-8  # of a 32-bit running mean: traces with less variance are equally free of noise
 
 
-class Traces:
+class Amplitudes:
     """A gather that can be read between its samples, scaled to a peak of 1."""
 
     def __init__(self, gather: Gather) -> None:
         self.time, self.peak = gather.time, float(np.abs(gather.data).max())
-        cubics = np.empty((gather.fold, TERMS, self.time.n + 2), np.float32)
-        for trace, own in zip(gather.data, cubics, strict=True):
-            fit_cubics(trace, 1 / self.peak, FILTERS, own)
-        self._cubics = np.ascontiguousarray(cubics.transpose(1, 0, 2)).reshape(TERMS, -1)
-        self._starts = np.arange(gather.fold) * (self.time.n + 2) + LEAD
+        self._data = gather.data / np.float32(self.peak)
         # Two zeros in a row are a mute. Interpolation feels it, and the record's ends, nearby.
-        zero = np.pad(gather.data == 0, [(0, 0), (LEAD, 2)], constant_values=True)
+        zero = np.pad(gather.data == 0, [(0, 0), (0, 1)], constant_values=True)
         muted = zero[:, :-1] & zero[:, 1:]
-        self._muted = ndimage.maximum_filter1d(muted, TAPS - 1, mode="constant", cval=1).ravel()
-
-    def _places(self, times: Array) -> tuple[Array, Array]:
-        samples = (times - np.float32(self.time.o)) / np.float32(self.time.d)
-        samples = np.fmin(np.fmax(samples, 0), self.time.n - 1)
-        whole = np.floor(samples)
-        return whole.astype(np.intp) + self._starts, samples - whole
+        self._muted = ndimage.maximum_filter1d(muted, TAPS - 1, mode="constant", cval=1)
 
     def live(self, times: Array) -> Array:
         """Whether each of `times`, shaped (rows, traces), is recorded and not muted."""
-        return ~self._muted[self._places(times)[0]]
+        samples = np.fmin(np.fmax((times - self.time.o) / self.time.d, 0), self.time.n - 1)
+        return ~self._muted[np.arange(len(self._data)), samples.astype(np.intp)]
 
     def scale(self, factors: Array) -> None:
         """Multiply each trace by its factor."""
-        self._cubics *= np.repeat(factors.astype(np.float32), self.time.n + 2)
+        self._data *= factors.astype(np.float32)[:, None]
 
     def at(self, times: Array) -> Array:
         """The amplitudes at `times`, shaped (rows, traces)."""
-        index, fraction = self._places(times)
-        values = self._cubics[0].take(index)
-        for term in self._cubics[1:]:
-            values *= fraction
-            values += term.take(index)
-        return values
+        return np.ascontiguousarray(read_times(self._data, self.time, times.T).T)
 
 
 def analytic(series: Array) -> Array:

@@ -14,7 +14,8 @@ from nmoplug.analysis.events.traces import BLOCK, TAPER, TINY, GainedTraces
 from nmoplug.core.arrays import Array
 from nmoplug.core.compiled import fast_inner, fast_kernel
 from nmoplug.core.elimination import solve_in_place
-from nmoplug.signal.cubics import FILTERS, TAPS
+from nmoplug.signal.cubics import TAPS
+from nmoplug.signal.interpolation import BEFORE, taps_at
 from nmoplug.signal.simd.vectors import WIDTH, load, store, total, zeros
 
 SILENT = 0.01 * float(TAPER.sum())  # the energy of a window with 1 % of the local power
@@ -30,7 +31,6 @@ _ROOT_TAPER = np.sqrt(TAPER)
 _LAG = np.subtract.outer(np.arange(WIDTH), np.arange(WIDTH))
 # Row k: the band-limited derivative of a spike at sample k.
 _DERIVATIVE = np.where(_LAG == 0, 0, -((-1.0) ** _LAG) / (_LAG + (_LAG == 0))).astype(np.float32)
-_FILTERS = np.pad(FILTERS, [(0, 0), (0, WIDTH - TAPS)])
 
 
 class Effort(NamedTuple):
@@ -96,14 +96,12 @@ def _windows(traces: GainedTraces, times: Array) -> Array:
     for j in range(len(times)):
         place = min(max(times[j] - traces.origin, TAPS), stride - WIDTH - TAPS)
         first = int(place)
-        weights = load(_FILTERS, 0)
-        for term in range(1, len(_FILTERS)):
-            weights = weights * (place - first) + load(_FILTERS, term * WIDTH)
+        weights = taps_at(place - first)
         block, share = first // BLOCK, place / BLOCK - first // BLOCK
         store(taps, 0, weights * (gain[j, block] * (1 - share) + gain[j, block + 1] * share))
         window = zeros()
         for k in range(TAPS):
-            window += load(data, j * stride + first + k - (TAPS // 2 - 1)) * taps[k]
+            window += load(data, j * stride + first + k - BEFORE) * taps[k]
         store(windows, j * WIDTH, window)
     return windows
 

@@ -18,12 +18,12 @@ from nmoplug.analysis.events.curve import (
 from nmoplug.analysis.events.event import Event, centred, moved
 from nmoplug.analysis.events.panel import Panel
 from nmoplug.analysis.events.scan import DIP, Lattice, aperture_near, best_of_scans
-from nmoplug.analysis.events.traces import PERIOD
 from nmoplug.core import algebra
 from nmoplug.core.arrays import Array
 from nmoplug.core.status import Status
 from nmoplug.intervals.averaging import interval_ellipse
 from nmoplug.intervals.dix import least_thickness
+from nmoplug.signal.filters import PERIOD
 
 _HOP = 0.7 * PERIOD  # between the times of the velocity scan: every wavelet is well inside a window
 _DIP_RADIUS, _DIP_TRACES = 2.0, 80  # dips are scanned on one aperture, of about so many traces

@@ -13,9 +13,10 @@ from nmoplug.analysis.events.scan import (
     best_of_scans,
     dip_lattice,
 )
-from nmoplug.analysis.events.traces import PERIOD, unmuted
+from nmoplug.analysis.events.traces import unmuted
 from nmoplug.core.arrays import Array
 from nmoplug.core.status import Status
+from nmoplug.signal.filters import PERIOD
 
 # When to stop searching.
 CLEAR = 0.35  # a semblance that no other ellipse is likely to beat

@@ -16,6 +16,7 @@ from nmoplug.analysis.events.curve import ETA, HARMONICS, PARAMETERS, C, prior_w
 from nmoplug.analysis.events.event import Event
 from nmoplug.analysis.events.panel import Panel
 from nmoplug.analysis.events.traces import TINY
+from nmoplug.analysis.shared_errors import leading_patterns
 from nmoplug.analysis.static_variance import Statics, measure_statics
 from nmoplug.core.arrays import Array
 
@@ -28,8 +29,6 @@ _TREND_DAMPING, _DAMPING = 1e-6, 1e-12  # of a normal matrix, where the geometry
 _STUDENT = 4.0  # over the degrees of freedom: the added variance that keeps two sigma at 95 %
 _LEAST_NOISE = 0.02  # of an event's scatter: statics are never taken to explain all of it
 _BENT = {1: 9.0, 2: 11.8}  # χ² of so many η terms that a hyperbola exceeds 0.3 % of the time
-_PATTERNS = 3  # of statics, one for each component of W, that `Ellipses.shared` has room for
-_NO_PATTERN = 1e-12  # of an event's statics: a pattern with less is rounding
 
 
 @dataclass(frozen=True)
@@ -138,6 +137,4 @@ def _main_patterns(loadings: Array) -> Array:
     The little that is left counts as each event's own error.
     """
     rows = np.vstack([each / (np.linalg.norm(each) + TINY) for each in loadings])
-    energies, mixtures = np.linalg.eigh(rows @ rows.T)
-    sizes = np.sqrt(np.maximum(energies[-_PATTERNS:], _NO_PATTERN))
-    return loadings @ (rows.T @ mixtures[:, -_PATTERNS:] / sizes)
+    return leading_patterns(loadings, rows)

@@ -9,9 +9,10 @@ from nmoplug.analysis.events import verdict
 from nmoplug.analysis.events.align import FINE, ROUGH, Alignment, Effort, align
 from nmoplug.analysis.events.curve import HARMONICS, T0, flat_curve
 from nmoplug.analysis.events.panel import Panel
-from nmoplug.analysis.events.traces import PERIOD, TAPER, TINY, unmuted
+from nmoplug.analysis.events.traces import TAPER, TINY, unmuted
 from nmoplug.core.arrays import Array
 from nmoplug.core.status import Status, worst
+from nmoplug.signal.filters import PERIOD
 from nmoplug.signal.simd.vectors import WIDTH
 
 _MOST_TRIMS = 3  # each drops a quarter of the traces, so at least 42 % are kept

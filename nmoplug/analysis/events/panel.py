@@ -28,13 +28,14 @@ from nmoplug.analysis.events.traces import (
     GainedTraces,
     apertures_of,
     automatic_gain,
-    band_pass,
     lattices_of,
     terms_of,
+    with_margins,
 )
 from nmoplug.analysis.settings import FitSettings
 from nmoplug.core.arrays import Array
 from nmoplug.core.gather import Gather
+from nmoplug.signal.filters import band_pass
 from nmoplug.signal.gains import balance
 from nmoplug.signal.simd.vectors import WIDTH
 
@@ -112,7 +113,8 @@ def prepare(gather: Gather, settings: FitSettings, guide: Array | None) -> Panel
     # Rounded, so that ties fall the same way in any unit and any orientation.
     gather = gather.select(np.argsort(np.float32(gather.distances), kind="stable"))
     length = float(gather.distances.max())
-    data, step, spectrum = band_pass(balance(gather), settings.frequency)
+    data, step, spectrum = band_pass(balance(gather).data, gather.time.d, settings.frequency)
+    data = with_margins(data)
     terms = terms_of(gather, length)
     slowest, fastest = settings.limits(gather, VELOCITIES)
     stretch = STRETCH[settings.eta] if settings.stretch is None else settings.stretch

@@ -3,26 +3,21 @@
 from typing import NamedTuple
 
 import numpy as np
-from scipy import fft, ndimage
+from scipy import ndimage
 
 from nmoplug.analysis.events.curve import SLOPES, T0, C, M, S
 from nmoplug.core import algebra
 from nmoplug.core.arrays import Array
 from nmoplug.core.compiled import fast_inner
 from nmoplug.core.gather import Gather
-from nmoplug.signal.filters import dominant_frequency
 from nmoplug.signal.simd.vectors import WIDTH
 
-PERIOD = 8  # samples to the dominant period
 # A window is two periods long. The event's time lies midway between its two middle samples.
 TAPER = (np.sin(np.pi * (np.arange(WIDTH) + 0.5) / WIDTH) ** 1.5).astype(np.float32)
 MARGIN = 2 * WIDTH  # zeros at each end of a trace, where windows off the record fall
 BLOCK = 8  # samples that share one gain
 TINY = 1e-20  # stands in for the zero of a silent window or of a point, in a denominator
 
-_BAND = (0.3, 2.7)  # of the dominant frequency: the corners of the filter
-_STOP_BAND = 1e-8  # a smaller response is zero, since subnormal numbers are slow
-_WRAP = 48  # zeros after a trace, so that the filter does not wrap its end onto its start
 _GAIN_WINDOW = np.hanning(15).astype(np.float32)  # in blocks: about a dozen periods
 _GAIN_TRACES = 64  # that the median power is taken over
 # No stretch of a trace is gained as if it were quieter than this share of the median trace's power
@@ -62,26 +57,8 @@ def unmuted(traces: GainedTraces, curve: Array) -> int:
     return low
 
 
-def band_pass(gather: Gather, frequency: float | None) -> tuple[Array, float, Array]:
-    """Filtered traces, `PERIOD` samples to the period; their interval [s]; their power spectrum."""
-    data, interval = gather.data, gather.time.d
-    size = fft.next_fast_len(data.shape[1] + _WRAP, real=True)
-    spectra = fft.rfft(data - data.mean(axis=1, keepdims=True), size)
-    pairs = spectra.view(np.float32)
-    power = np.einsum("ij,ij->j", pairs, pairs).reshape(-1, 2).sum(axis=1)
-    peak = dominant_frequency(power) if frequency is None else frequency * size * interval
-    new_size = fft.next_fast_len(max(round(PERIOD * peak), 2 * WIDTH), real=True)
-    kept = min(new_size // 2 + 1, len(power))
-    ratio = np.arange(kept) * PERIOD / new_size  # to the dominant frequency
-    response = -np.expm1(-((ratio / _BAND[0]) ** 2)) * np.exp(-((ratio / _BAND[1]) ** 8))
-    response[response < _STOP_BAND] = 0
-    filtered = fft.irfft(spectra[:, :kept] * response.astype(np.float32), new_size)
-    samples = min(new_size, int(np.ceil(data.shape[1] * new_size / size)))
-    spectrum = np.pad(power[:kept] * response**2, (0, new_size // 2 + 1 - kept))
-    return _with_margins(filtered[:, :samples]), interval * size / new_size, spectrum
-
-
-def _with_margins(data: Array) -> Array:
+def with_margins(data: Array) -> Array:
+    """The traces between `MARGIN`s of zeros, in whole blocks."""
     blocks = -(-(data.shape[1] + 2 * MARGIN) // BLOCK) | 1  # odd, to spread rows over the cache
     padded = np.zeros((len(data), blocks * BLOCK), np.float32)
     padded[:, MARGIN : MARGIN + data.shape[1]] = data

@@ -8,6 +8,7 @@ from nmoplug.analysis.layers.earth import ELLIPSE, SLOPES, SX, SY, Earth
 from nmoplug.analysis.layers.errors import layer_errors, resolution
 from nmoplug.analysis.layers.fit import Fit
 from nmoplug.analysis.layers.moveout import AZIMUTHS, SQUARES, TO_HARMONICS, trace_fan
+from nmoplug.analysis.shared_errors import leading_patterns
 from nmoplug.core import algebra
 from nmoplug.core.arrays import Array
 from nmoplug.intervals.moments import outer
@@ -69,8 +70,7 @@ def _shared(w: Array, loadings: Array) -> Array:
     some = loadings[:: 1 + len(w) // 8]
     rows = (algebra.HARMONICS @ some).reshape(-1, loadings.shape[-1])
     rows = rows / (np.linalg.norm(rows, axis=1, keepdims=True) + 1e-9 * np.abs(rows).max())
-    energies, mixtures = np.linalg.eigh(rows @ rows.T)
-    return loadings @ (rows.T @ mixtures[:, -3:] / np.sqrt(np.maximum(energies[-3:], 1e-9)))
+    return leading_patterns(loadings, rows)
 
 
 def _nonhyperbolic(earth: Earth, layers: Array, squares: Array) -> tuple[Array, Array]:

@@ -7,9 +7,10 @@ from itertools import pairwise
 import numpy as np
 from scipy import fft
 
-from nmoplug.analysis.layers.traces import PERIOD, WeightedTraces
+from nmoplug.analysis.layers.traces import WeightedTraces
 from nmoplug.core.arrays import Array
 from nmoplug.core.compiled import fast_kernel
+from nmoplug.signal.filters import PERIOD
 from nmoplug.signal.simd.lookup import cubic, linear
 from nmoplug.signal.simd.vectors import WIDTH, load, store, total
 

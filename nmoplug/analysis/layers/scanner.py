@@ -2,10 +2,11 @@
 
 import numpy as np
 
-from nmoplug.analysis.layers.traces import PERIOD, WeightedTraces
+from nmoplug.analysis.layers.traces import WeightedTraces
 from nmoplug.core import algebra
 from nmoplug.core.arrays import Array
 from nmoplug.core.compiled import fast_kernel
+from nmoplug.signal.filters import PERIOD
 from nmoplug.signal.simd.shuffle import store_ticks
 from nmoplug.signal.simd.vectors import WIDTH, filled, larger, load, root, smaller, total, zeros
 

@@ -3,19 +3,14 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import fft, ndimage
 
-from nmoplug.core.arrays import Array, median
+from nmoplug.core.arrays import Array
 from nmoplug.core.compiled import fast_kernel
 from nmoplug.core.gather import Gather
-from nmoplug.signal.filters import dominant_frequency
+from nmoplug.signal.filters import PERIOD, whiten
 from nmoplug.signal.gains import balance
 
-PERIOD = 8  # samples to the dominant period
 MARGIN = 2  # periods of zeros at each end of a trace
-WATER_LEVEL = 0.02  # of the peak power: whitening raises no frequency more than sevenfold
-HUM = 12.0  # of the median trace's power at one frequency; Gaussian noise exceeds it 1 in 4000
-BAND = (0.3, 2.2)  # of the dominant frequency
 _SAMPLED = 48  # traces that a median is taken over
 
 
@@ -43,7 +38,8 @@ def prepare(gather: Gather, frequency: float | None) -> WeightedTraces:
     # Rounded, so that ties fall the same way in any unit and any orientation.
     gather = gather.select(np.argsort(np.float32(gather.distances), kind="stable"))
     time, length = gather.time, float(gather.distances.max())
-    data, step = _whitened(balance(gather).data, time.d, frequency)
+    data, step = whiten(balance(gather).data, time.d, frequency)
+    data = _with_margins(data)
     origin = time.o - MARGIN * PERIOD * step
     edges = (origin + PERIOD * step * np.arange(data.shape[1] // PERIOD + 1) - time.o) / time.d
     power = _power(data, gather.data, np.ceil(edges).astype(np.int64))
@@ -56,39 +52,11 @@ def prepare(gather: Gather, frequency: float | None) -> WeightedTraces:
     )
 
 
-def _whitened(data: Array, interval: float, frequency: float | None) -> tuple[Array, float]:
-    """Zero-phase filtered traces with margins, and their new sample interval.
-
-    A delay is best measured where the noise is white. Hum and ground roll stand far above the
-    other traces' spectra, and are cut down to them.
-    """
-    size = fft.next_fast_len(data.shape[1] + 48, real=True)
-    spectra = fft.rfft(data, size)
-    spectra[:, 0] = 0
-    typical = median(np.abs(spectra[:: 1 + len(data) // _SAMPLED])) ** 2
-    peak = dominant_frequency(typical) if frequency is None else frequency * size * interval
-    new = fft.next_fast_len(max(round(PERIOD * peak), 32), real=True)
-    ratio = np.arange(min(new // 2 + 1, len(typical))) * PERIOD / new
-    ratio = ratio[ratio < 1.5 * BAND[1]]
-    smooth = ndimage.gaussian_filter1d(typical, peak / 8)[: len(ratio)]
-    smooth += WATER_LEVEL * smooth[ratio > BAND[0]].max(initial=0) + 1e-30
-    band = -np.expm1(-((ratio / BAND[0]) ** 2)) * np.exp(-((ratio / BAND[1]) ** 8))
-    ceiling = HUM * np.maximum(smooth, typical[: len(ratio)])
-    shaped = np.zeros((len(data), new // 2 + 1), np.complex64)
-    _shape(spectra, (band / np.sqrt(smooth)).astype("f"), ceiling.astype("f"), shaped)
-    count = min(new, int(np.ceil(data.shape[1] * new / size)))
-    padded = np.zeros((len(data), (-(-count // PERIOD) + 2 * MARGIN) * PERIOD), np.float32)
-    padded[:, MARGIN * PERIOD :][:, :count] = fft.irfft(shaped, new)[:, :count]
-    return padded, interval * size / new
-
-
-@fast_kernel
-def _shape(spectra: Array, response: Array, ceiling: Array, out: Array) -> None:
-    for j in range(len(spectra)):
-        for f in range(len(response)):
-            real, imaginary = spectra[j, f].real, spectra[j, f].imag
-            gain = response[f] * ceiling[f] / max(real * real + imaginary * imaginary, ceiling[f])
-            out[j, f] = complex(real * gain, imaginary * gain)
+def _with_margins(data: Array) -> Array:
+    periods = -(-data.shape[1] // PERIOD) + 2 * MARGIN
+    padded = np.zeros((len(data), periods * PERIOD), np.float32)
+    padded[:, MARGIN * PERIOD :][:, : data.shape[1]] = data
+    return padded
 
 
 @fast_kernel

@@ -9,7 +9,7 @@ from nmoplug.core.arrays import Array
 from nmoplug.core.axes import Axis
 from nmoplug.core.ellipse import Ellipses
 from nmoplug.core.gather import Gather
-from nmoplug.signal.flattening import arrival_times
+from nmoplug.signal.flattening import arrival_times, unmuted
 from nmoplug.signal.warping import warp
 
 RINGS = 36  # so many follow a multiple for a dozen periods of residual moveout
@@ -34,11 +34,6 @@ def rising(arrivals: Array) -> Array:
     return np.fmin.accumulate(np.nan_to_num(arrivals, nan=1e3)[..., ::-1], axis=-1)[..., ::-1]
 
 
-def unmuted(t0: Array, arrivals: Array) -> Array:
-    """From 0 where the stretch is too large to 1 where it is not."""
-    return np.clip((t0 / arrivals - MUTE[0]) / (MUTE[1] - MUTE[0]), 0, 1)
-
-
 class Flattened:
     """The traces of a balanced gather against t0. The reference has a row for each period."""
 
@@ -60,7 +55,7 @@ class Flattened:
         """
         means = self.hats.T / self.hats.sum(axis=1)
         recorded = np.clip(10 * ((self.data != 0).astype(np.float32) @ means) - 8, 0, 1)
-        live = recorded * unmuted(self.t0, self.arrivals).astype(np.float32)
+        live = recorded * unmuted(self.t0, self.arrivals, MUTE).astype(np.float32)
         knots = np.arange(len(self.t0))
         bell = np.exp(-0.5 * (np.subtract.outer(knots, knots) / 2.0) ** 2) + 1e-9
         power = (self.data**2 @ means * live) @ bell / (live @ bell + 1e-20)

@@ -6,6 +6,7 @@ import numpy as np
 
 from nmoplug.analysis.relief.legs import Column, Legs, values_at
 from nmoplug.analysis.relief.tiles import Tile
+from nmoplug.analysis.sensitivity import NO_ETA, w_from_delays
 from nmoplug.core import algebra
 from nmoplug.core.arrays import Array
 from nmoplug.core.ellipse import Ellipses
@@ -13,9 +14,7 @@ from nmoplug.core.gather import Gather
 from nmoplug.core.status import Method
 from nmoplug.intervals.interpolation import usable
 
-# The layered fit lets η take up part of the delays. This much of a change of η costs as much as
-# the same change of W, as a fraction, would if it were left in the traces.
-_ETA_STIFFNESS = 0.001
+_ETA_STIFFNESS = 0.001  # the layered fit lets η take up part of the delays
 _CROWDING = 1.6  # the power of rank by which near traces are sampled more, for shallow reflectors
 
 
@@ -47,21 +46,13 @@ class Response:
         offsets, distances = gather.offsets[chosen], distances[chosen]
         legs = Legs.of(column, column.horizons, centre, np.zeros_like(offsets), offsets)
 
-        # With lengths in V t0, δ(t² / t0²) = δ0 + x·δW·x - 2 δη x⁴ / (1 + x²).
         t0, times = column.levels[column.horizons, None], legs.times.T
         length = t0 * np.where(np.isnan(rms), np.nanmean(rms), rms)[:, None]
-        x2 = (distances / length) ** 2
-        elliptic = algebra.offset_terms(offsets) @ algebra.FROM_HARMONICS / length[..., None] ** 2
-        design = np.dstack([elliptic, np.ones_like(x2), -2 * x2**2 / (1 + x2)])
         live = ~(2 * distances / length > 1.01 * found.spread[:, None])
         weights = live * np.diff(edges) * (t0 / times) ** 4  # of t², and for the stretch
-        weighted = np.swapaxes(design * weights[..., None], 1, 2)
-        normal = weighted @ design
-        size = normal[:, 0, 0] + 1e-12
-        normal += np.eye(5) * 1e-5 * size[:, None, None]
-        normal[:, 4, 4] += size * np.where(found.fit == Method.LAYERS, _ETA_STIFFNESS, 1e6)
-        harmonics = np.linalg.solve(normal, weighted)[:, :3] * (2 * times / length**2)[:, None]
-        return cls(tile, column, legs, algebra.FROM_HARMONICS @ harmonics)
+        stiffness = np.where(found.fit == Method.LAYERS, _ETA_STIFFNESS, NO_ETA)
+        operator = w_from_delays(offsets, length[:, 0], times, weights, stiffness, kappa=1)
+        return cls(tile, column, legs, operator)
 
     def __call__(self, fields: Array, shares: Array | None = None) -> Array:
         """The change of W, shaped (rows, 3, cases), for the arguments of `Legs.delays`."""

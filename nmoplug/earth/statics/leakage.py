@@ -10,6 +10,7 @@ from collections.abc import Callable
 import numpy as np
 from scipy.interpolate import make_interp_spline
 
+from nmoplug.analysis.sensitivity import NO_ETA, w_from_delays
 from nmoplug.analysis.shared_errors import small_sample_factor, with_shared_errors
 from nmoplug.core import algebra
 from nmoplug.core.arrays import Array
@@ -20,7 +21,6 @@ from nmoplug.geometry.stations import ends_of
 
 KNOT_SPACING = 0.2  # s: among samples, the errors are found this far apart and interpolated
 TAPER = 0.1  # of the longest offset: the width over which traces leave the fit
-UNRESOLVED = 1e-6  # of the largest eigenvalue: a smaller one is of terms that the traces lack
 
 
 def _knots(found: Ellipses) -> Array:
@@ -32,19 +32,15 @@ def _knots(found: Ellipses) -> Array:
     return np.unique(np.quantile(rows, np.linspace(0, 1, count), method="nearest"))
 
 
-def _change_of_w(found: Ellipses, row: int, gather: Gather, delays: Array) -> Array:
-    """What `delays` (traces, draws) add to one row's W, by t² = t0² + hᵀ W h."""
-    t0, w = found.t0[row], found.w[row]
-    longest = found.spread[row] * t0 / 2 / np.sqrt(w[:2].mean())
-    weights = np.clip((1 - gather.distances / longest) / TAPER + 0.5, 0, 1)
-    ellipse = algebra.offset_terms(gather.offsets / longest)
-    terms = [*ellipse.T, np.ones(gather.fold)]
-    if np.isfinite(found.eta[row, 0]):
-        terms.append((gather.distances / longest) ** 4)
-    times = np.sqrt(t0**2 + longest**2 * ellipse @ w)
-    design = np.array(terms) / (2 * times)
-    solver = np.linalg.pinv((design * weights) @ design.T, UNRESOLVED, hermitian=True)
-    return solver[:3] @ ((design * weights) @ delays) / longest**2
+def _changes_of_w(found: Ellipses, rows: Array, gather: Gather, delays: Array) -> Array:
+    """What `delays`, shaped (traces, draws), add to the W of some `rows`."""
+    t0, w = found.t0[rows, None], found.w[rows]
+    lengths = t0[:, 0] / np.sqrt(w[:, :2].mean(axis=1))
+    longest = (found.spread[rows] * lengths / 2)[:, None]
+    times = np.sqrt(t0**2 + w @ algebra.offset_terms(gather.offsets).T)
+    weights = np.clip((1 - gather.distances / longest) / TAPER + 0.5, 0, 1) * (t0 / times) ** 2
+    stiffness = np.where(np.isfinite(found.eta[rows, 0]), 0, NO_ETA)
+    return w_from_delays(gather.offsets, lengths, times, weights, stiffness, kappa=0) @ delays
 
 
 def with_statics_errors(
@@ -58,7 +54,7 @@ def with_statics_errors(
     delays, knots = draws_of(0, sources) + draws_of(1, receivers), _knots(found)
     if (count := delays.shape[1]) < 2 or not len(knots):
         return found
-    changes = np.array([_change_of_w(found, row, gather, delays) for row in knots])
+    changes = _changes_of_w(found, knots, gather, delays)
     # As between events, t0 W⁻¹ is linear between the knots, and W constant beyond them.
     times, own = found.t0[knots], np.nan_to_num(found.t0).clip(*found.t0[knots[[0, -1]]])
     moments = times[:, None, None] * algebra.inverse_jacobian(found.w[knots]) @ changes

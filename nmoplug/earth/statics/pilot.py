@@ -19,6 +19,8 @@ from nmoplug.core.compiled import fast_kernel
 from nmoplug.core.gather import Gather
 from nmoplug.earth.statics.terms import DIP, free_terms, moveout_terms
 from nmoplug.earth.statics.whitening import TINY, Whitened
+from nmoplug.signal.flattening import unmuted
+from nmoplug.signal.interpolation import read_places
 
 MUTE = (0.62, 0.72)  # t0 / t at which a sample starts to count, and at which it counts in full
 SCAN_STEPS = 120  # over the usual range of velocities, a step is about 1 %
@@ -41,19 +43,6 @@ class Moveout:
     positions: Array  # in samples of the whitened traces
     weights: Array  # 0 where muted
     shifts: Array  # (traces,), s: the part of the positions that is the same at all times, or dip
-
-
-@fast_kernel
-def _flatten(data: Array, positions: Array, weights: Array) -> Array:
-    flat, last = np.zeros_like(weights), data.shape[1] - 1
-    for trace in range(len(data)):
-        for i in range(flat.shape[1]):
-            place = positions[trace, i]
-            if weights[trace, i] > 0 and 0 <= place < last:
-                k = int(place)
-                before = data[trace, k]
-                flat[trace, i] = before + (place - np.float32(k)) * (data[trace, k + 1] - before)
-    return flat
 
 
 @fast_kernel
@@ -105,7 +94,7 @@ def _hyperbolas(
     t0, velocities = _velocities(traces, gather, guide)
     zero, distances = t0.values.astype(np.float32), gather.distances.astype(np.float32)
     times = np.sqrt(zero**2 + np.outer(distances, (1 / velocities).astype(np.float32)) ** 2)
-    weights = np.clip((zero / (times + 1e-9) - MUTE[0]) / (MUTE[1] - MUTE[0]), 0, 1)
+    weights = unmuted(zero, times, MUTE)
     weights *= (times < traces.time.last) & (zero >= window[0]) & (zero <= window[1])
     positions = (times - np.float32(t0.o)) / np.float32(traces.time.d)
     return Moveout(t0, positions, weights, np.zeros(gather.fold, np.float32))
@@ -138,7 +127,7 @@ def fit_moveout(
 
     dips = np.zeros((len(nodes), 2))
     for blur in BLURS:
-        weighted = _flatten(traces.data, positions, weights) * weights
+        weighted = read_places(traces.data, positions) * weights
         pilot = weighted.sum(axis=0) / fold
         sharp = np.gradient(pilot, np.float32(t0.d))
         slope = ndimage.gaussian_filter1d(sharp, blur / t0.d) if blur else sharp
@@ -179,7 +168,7 @@ def correlate(
     A trace's pilot leaves out its own `stations`, which would hold it where it is.
     """
     weights = moveout.weights
-    flat = _flatten(traces.data, moveout.positions, weights)
+    flat = read_places(traces.data, moveout.positions)
     weighted = flat * weights
     stack = weighted.sum(axis=0)
     pilots = _sum_of_others(weighted, stations) * weights / (weights.sum(axis=0) + 1)

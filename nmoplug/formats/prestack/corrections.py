@@ -5,18 +5,17 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from nmoplug.core import units
 from nmoplug.core.arrays import Array
 from nmoplug.core.exceptions import InputError, log
 from nmoplug.formats.files import PathLike
 from nmoplug.formats.prestack.gathers import Gathers
+from nmoplug.geometry.stations import same_station, station_places
 
 if TYPE_CHECKING:
     from nmoplug.formats.text.statics import StationStatics
 
 # So many traces, from gathers all over the survey, meet nearly every station.
 _TRACES_CHECKED, _GATHERS_CHECKED = 200_000, 2000
-_SAME_STATION = 2.0  # m: places are rounded to this before they are counted
 
 
 def corrected(gathers: Gathers, statics: PathLike | None, nmo: str | None) -> Gathers:
@@ -65,8 +64,8 @@ def _count_unmatched(gathers: Gathers, table: "StationStatics", name: str) -> No
         # Beside an end that the table has, a trace is matched if its other end is.
         pairs = np.repeat(ends[:, [matched.argmax()]], np.sum(~matched), axis=1)
         pairs[kind] = ends[kind, ~matched]
-        absent = pairs[kind, ~table.of_traces(*pairs)[2]] * units.METRES.get(gathers.unit, 1.0)
-        counts.append(f"{len(np.unique(np.rint(absent / _SAME_STATION + 0.01), axis=0))} {word}")
+        absent = pairs[kind, ~table.of_traces(*pairs)[2]]
+        counts.append(f"{len(station_places(absent, same_station(gathers.unit)))} {word}")
     log.warning(
         f"{name} lacks {'' if complete else 'at least '}{' and '.join(counts)}, which get no "
         f"static; they are on {np.sum(~matched)} of {len(matched)} traces"

@@ -86,22 +86,16 @@ class Loader:
         return delays if request.delays is None else delays + request.delays, polarities
 
     def _retimed(self, data: Array, request: Request) -> Array:
-        """Moveout goes back before statics come off, since a static is a shift of recorded time."""
         delays, polarities = self._statics(request)
         if delays is None and request.lags is None and self.flattened_with is None:
             return data
-        from nmoplug.signal import retiming
+        from nmoplug.signal.retiming import as_recorded
 
+        field = self.flattened_with
+        ellipses = None if field is None else field.at(*request.place.tolist())
         if polarities is not None:
             data[polarities < 0] *= -1
-        lags = np.zeros(len(data)) if request.lags is None else request.lags
-        if self.flattened_with is None:
-            lags = lags if delays is None else lags - delays / self.time.d
-            return retiming.shifted(data, lags, self.time.n)
-        if request.lags is not None:
-            data = retiming.shifted(data, lags, self.time.n)
-        ellipses = self.flattened_with.at(*request.place.tolist())
-        return retiming.unflattened(data, request.offsets, self.time, ellipses, delays)
+        return as_recorded(data, request.offsets, self.time, request.lags, ellipses, delays)
 
     def prefetch(self, requests: Iterable[Request]) -> None:
         """Have the disk start on the traces of these gathers, in the order of the files."""

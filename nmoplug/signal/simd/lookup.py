@@ -13,6 +13,7 @@ from numba.extending import intrinsic
 
 from nmoplug.core.arrays import Array
 from nmoplug.core.compiled import inlined
+from nmoplug.signal.interpolation import four_point
 from nmoplug.signal.simd.shuffle import LANES, take
 from nmoplug.signal.simd.vectors import WIDTH, WINDOW, repeated
 
@@ -85,7 +86,6 @@ def linear(array: Array, origin: int, places: Any) -> Any:
 
 @inlined
 def cubic(array: Array, origin: int, places: Any) -> Any:
-    """As `linear`, by Bessel's cubic, at places from 1 on."""
+    """As `linear`, by Lagrange's cubic, at places from 1 on."""
     u, a, b, c, d = _four_from(array, origin, places - 1)
-    bend = (a - b - c + d) * 0.5 + ((d - a) * (1 / 3) + b - c) * (u - 0.5)
-    return b + u * (c - b + (u - 1) * 0.5 * bend)
+    return four_point(a, b, c, d, u)
