@@ -9,7 +9,7 @@ from nmoplug import Axis, Ellipses, Field, Gather, Grid, Model, dix, model_ellip
 from nmoplug.analysis.estimator import analyse
 from nmoplug.analysis.settings import FitSettings
 from nmoplug.geometry.horizon import Horizon
-from nmoplug.programs import relief_steps
+from nmoplug.survey import relief_steps
 
 TIME = Axis(560, 0, 0.004)
 MAP = Axis(41, -4.0, 0.2)

@@ -27,7 +27,7 @@ def test_editors_see_each_public_name_where_it_is_defined():
     stub = ast.parse((ROOT / "nmoplug/__init__.pyi").read_text())
     assert not any(isinstance(node, ast.FunctionDef) for node in stub.body)
     imports = [node for node in stub.body if isinstance(node, ast.ImportFrom)]
-    homes = {alias.asname: node.module for node in imports for alias in node.names}
+    homes = {alias.asname: f"nmoplug.{node.module}" for node in imports for alias in node.names}
     assert homes == {name: getattr(nmoplug, name).__module__ for name in nmoplug.__all__}
 
 

@@ -11,6 +11,7 @@ from nmoplug.analysis.layers.analysis import analyse_layers
 from nmoplug.analysis.layers.lead import Relay
 from nmoplug.analysis.multiples.suppress import suppress_multiples
 from nmoplug.analysis.settings import FitSettings
+from nmoplug.analysis.statics_errors import with_statics_errors
 from nmoplug.core import algebra, units
 from nmoplug.core.arrays import Array, ArrayLike
 from nmoplug.core.ellipse import PER_EVENT, Ellipses
@@ -205,4 +206,5 @@ def estimate(
     settings.check(gather.unit, gather.time)
     t0 = None if times is None else check_times(times, gather.time.o, gather.time.last)
     with serial_algebra:
-        return analyse(gather, t0, settings, None if guide is None else _guide_on(gather, guide))
+        found = analyse(gather, t0, settings, None if guide is None else _guide_on(gather, guide))
+        return with_statics_errors(found, gather)

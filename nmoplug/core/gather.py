@@ -1,5 +1,6 @@
 """The traces of one superbin."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Self
 
@@ -29,6 +30,9 @@ class Gather:
         The centre of the superbin, east and north, in `unit`.
     unit : {"m", "km", "ft", ""}
         The unit of length.
+    statics_errors : function, optional
+        Set when a table of statics has been applied, so that `estimate` carries its errors on.
+        For sources (0) or receivers (1) and their places, it gives likely sets of those errors [s].
 
     Examples
     --------
@@ -44,6 +48,7 @@ class Gather:
     x: float = 0.0
     y: float = 0.0
     unit: str = ""
+    statics_errors: Callable[[int, Array], Array] | None = None
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "data", np.ascontiguousarray(self.data, dtype=np.float32))

@@ -8,6 +8,7 @@ import numpy as np
 
 from nmoplug.core.arrays import Array, ArrayLike
 from nmoplug.core.axes import Axis, Grid
+from nmoplug.core.exceptions import InputError
 from nmoplug.core.status import Status
 
 
@@ -34,6 +35,12 @@ class Result:
     def labels(self) -> Array:
         """The status of each row as text: "ok", "azimuth-insignificant", ..."""
         return np.array([status.label for status in Status])[self.status]
+
+    def whole_grid(self) -> Grid:
+        """The grid of the midpoints, which for a single one is its place."""
+        if self.grid is None and self.x.size != 1:
+            raise InputError("a cube needs its midpoints on a grid; stack them with a grid=")
+        return self.grid or Grid.point(self.x.item(), self.y.item(), self.unit)
 
     @classmethod
     def stack(cls, parts: Sequence[Self], grid: Grid | None = None) -> Self:

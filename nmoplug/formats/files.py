@@ -8,7 +8,7 @@ import stat
 import sys
 import tempfile
 import weakref
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -45,6 +45,27 @@ def as_path(source: PathLike) -> Path:
         if isinstance(name := getattr(source, attribute, None), str):
             return Path(name)
     raise InputError(f"a {type(source).__name__} is not a file; give a path or an m8r file")
+
+
+def expanded(given: tuple[str, ...]) -> list[str]:
+    """The files that names mean. One that exists is itself, whatever characters it holds."""
+    if Path(whole := ",".join(given)).is_file():
+        return [whole]
+
+    def matches(name: str) -> list[str]:
+        # Brackets are taken as they stand, before they are taken for a choice of characters.
+        patterns = (glob.escape(name), name.replace("[", "[[]"), name)
+        return next(filter(None, (sorted(glob.glob(p)) for p in patterns)), [name])  # noqa: PTH207
+
+    return [match for name in given for match in matches(name)]
+
+
+def distinct_files(given: Sequence[PathLike]) -> list[str]:
+    """The files that names with wildcards mean, if they hold none twice."""
+    names = expanded(tuple(os.fspath(as_path(name)) for name in given))
+    if len({Path(name).resolve() for name in names}) < len(names):
+        raise InputError("segy= names a file twice, which would halve the errors; name it once")
+    return names
 
 
 def is_regular(stream: IO[Any]) -> bool:

@@ -4,11 +4,13 @@ import logging
 import math
 import pickle
 import pkgutil
+import sys
 import time
 import warnings
 from collections.abc import Generator, Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from itertools import islice
+from types import ModuleType
 from typing import Any
 
 from nmoplug import __version__
@@ -28,9 +30,22 @@ _LARGEST_TILE = 12  # bins on a side
 _TILES_AHEAD = 3  # for each thread of the cluster, so that none waits for this process
 
 
+@contextmanager
+def _script_hidden() -> Iterator[None]:
+    """A new worker imports its parent's script, which would then start the whole job again."""
+    script = sys.modules["__main__"]
+    sys.modules["__main__"] = ModuleType("__main__")
+    try:
+        yield
+    finally:
+        sys.modules["__main__"] = script
+
+
 def _local_cluster(stack: ExitStack) -> Any:
     from distributed import LocalCluster
 
+    if not files.settings.program:
+        stack.enter_context(_script_hidden())
     cluster = LocalCluster(
         n_workers=thread_count(),
         threads_per_worker=1,

@@ -13,6 +13,7 @@ import numpy as np
 from nmoplug import __version__
 from nmoplug.core.arrays import Array
 from nmoplug.core.exceptions import log
+from nmoplug.formats.files import PathLike
 from nmoplug.formats.prestack.gathers import Gathers
 from nmoplug.formats.traces import files_of
 from nmoplug.parallel import journal
@@ -64,8 +65,9 @@ def map_gathers(
     whole: bool = False,
     forked: bool = False,
     scheduler: str | None = None,
-    checkpoint: Path | None = None,
+    checkpoint: PathLike | None = None,
     identity: Mapping[str, Any] | None = None,
+    title: str = "",
 ) -> Iterator[Array]:
     """`job(index, gather)` for each gather.
 
@@ -73,12 +75,13 @@ def map_gathers(
     forked: use processes, not threads. The job can then change nothing but its result.
     scheduler: "local" or the address of a Dask scheduler; by default, this machine's cores.
     checkpoint: a folder that keeps the results of the run whose parameters are `identity`.
+    title: what the progress bar calls the job; by default the program.
     """
     with ExitStack() as stack:
         if checkpoint is None:
             shelf = stack.enter_context(journal.scratch_journal())
         else:
-            shelf = _resume(stack, gathers, checkpoint, identity or {})
+            shelf = _resume(stack, gathers, Path(checkpoint), identity or {})
         done = frozenset(shelf.places)
         if scheduler is None:
             fresh = on_cores(job, gathers, done, whole, shelf.lasting, forked)
@@ -87,7 +90,7 @@ def map_gathers(
 
             fresh = on_cluster(job, gathers, done, scheduler, shelf.lasting)
         stack.enter_context(closing(fresh))
-        advance = stack.enter_context(progress(len(gathers), len(done)))
+        advance = stack.enter_context(progress(len(gathers), len(done), title))
         dead = _DeadTraces(gathers)
         for index in range(len(gathers)):
             result = shelf.take(index) if index in shelf.places else None

@@ -1,4 +1,4 @@
-"""A progress bar on a terminal; in a log, a plain line now and then."""
+"""A progress bar on a terminal or in a notebook; in a log, a plain line now and then."""
 
 import sys
 import time
@@ -13,13 +13,15 @@ FIRST_LINE, LONGEST_SILENCE = 30.0, 900.0  # s; the silence doubles from line to
 
 
 @contextmanager
-def progress(total: int, done: int = 0) -> Iterator[Callable[[], object]]:
+def progress(total: int, done: int = 0, title: str = "") -> Iterator[Callable[[], object]]:
     """Yields a function to call after each gather."""
-    if sys.stderr.isatty():
-        from tqdm import tqdm
+    if sys.stderr.isatty() or "ipykernel" in sys.modules:
+        from tqdm.auto import tqdm
 
-        look = {"desc": settings.program, "unit": " gathers", "delay": 1.0, "smoothing": 0.05}
-        with tqdm(total=total, initial=done, leave=False, **look) as bar:
+        look = {"unit": " gathers", "delay": 1.0, "smoothing": 0.05}
+        with tqdm(
+            desc=title or settings.program, total=total, initial=done, leave=False, **look
+        ) as bar:
             yield bar.update
         return
     start, count, due = time.monotonic(), 0, FIRST_LINE

@@ -13,27 +13,21 @@ survey's inline and crossline numbers; lines=1 gives one trace for each bin of t
 import builtins
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
-from functools import lru_cache
-from typing import Any, Literal
-
-import numpy as np
+from typing import Literal
 
 from nmoplug.core.arrays import Array
-from nmoplug.core.exceptions import InputError, log
-from nmoplug.core.gather import Gather
+from nmoplug.core.exceptions import InputError
 from nmoplug.formats import cubes
-from nmoplug.formats.export import traces as segy_output
 from nmoplug.formats.prestack import gather_output
 from nmoplug.formats.prestack.gathers import Gathers
 from nmoplug.formats.rsf.header import Value
-from nmoplug.formats.velocity import Velocity, VelocityField, open_velocity
+from nmoplug.formats.velocity import Velocity, open_velocity
 from nmoplug.formats.velocity.volumes import VelocityTraces
-from nmoplug.parallel.jobs import map_gathers
 from nmoplug.programs.gather_options import GatherOptions
 from nmoplug.programs.options import option
 from nmoplug.programs.program import Program
-
-_PLACES_KEPT = 128  # whose ellipses are remembered, since neighbouring gathers share some
+from nmoplug.survey.nmo import Corrector
+from nmoplug.survey.velocities import field_on
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -53,43 +47,6 @@ class Options(GatherOptions):
     )
     stack: bool = option(False, "write the stack of each corrected gather", group="Output")
     format: Literal["rsf", "segy"] = option("rsf", "format of the output")
-
-
-class Corrector:
-    """Corrects gathers, and counts those that it has no ellipse for."""
-
-    def __init__(self, velocity: VelocityField, options: Options) -> None:
-        self._at = lru_cache(_PLACES_KEPT)(velocity.at)
-        self._how: dict[str, Any] = {
-            "inverse": options.inv,
-            "stretch": options.str,
-            "isotropic": options.isotropic,
-        }
-        self._options = options
-        self.blank: list[int] = []
-
-    def _note(self, index: int, before: Array, after: Array) -> None:
-        if before.any() and not after.any():
-            self.blank.append(index)
-
-    def at_centre(self, index: int, gather: Gather) -> Array:
-        """The traces, or their stack, as if all had the gather's midpoint."""
-        from nmoplug.analysis.nmo import nmo, stack
-
-        flat = gather
-        if gather.fold:
-            ellipses = self._at(gather.x, gather.y)
-            flat = nmo(gather, ellipses, slopes=self._options.slopes, **self._how)
-        self._note(index, gather.data, flat.data)
-        return stack(flat) if self._options.stack else flat.data
-
-    def in_place(self, index: int, gather: Gather) -> Array:
-        """The traces, each at its own midpoint, so that the superbins leave no mark on them."""
-        from nmoplug.analysis.lateral_nmo import nmo_in_place
-
-        flat = nmo_in_place(gather, self._at, **self._how)
-        self._note(index, gather.data, flat)
-        return flat
 
 
 def _open(options: Options, velocity: Velocity) -> Gathers:
@@ -118,44 +75,24 @@ def _write_rsf(options: Options, gathers: Gathers, results: Iterable[Array]) -> 
             writer.write(data)
 
 
-def _write_segy(options: Options, gathers: Gathers, correct: Corrector) -> None:
-    if options.stack:
-        stacks = map_gathers(correct.at_centre, gathers)
-        segy_output.write_stacks(gathers, stacks, "Stack after elliptical NMO")
-    elif gathers.unbinned is None:
-        title = "Gathers after " + "inverse " * options.inv + "elliptical NMO"
-        segy_output.write_gathers(
-            gathers, map_gathers(correct.in_place, gathers, whole=True), title
-        )
-    else:
-        with segy_output.under_input_headers(gathers) as write:
-
-            def job(index: int, gather: Gather) -> Array:
-                write(index, correct.in_place(index, gather))
-                return np.zeros(0)
-
-            for _ in map_gathers(job, gathers, whole=True):
-                pass
-
-
 def run(options: Options) -> None:
     if options.velocity is None:
         raise InputError("there are no ellipses to correct with; give velocity=")
-    if options.inv and options.stack:
-        raise InputError("inv=y puts the moveout back, which does not stack; leave one out")
     velocity = open_velocity(options.velocity, "velocity")
     gathers = _open(options, velocity)
     correct = Corrector(
-        velocity.on(gathers.unit, gathers.time, gathers.lines, gathers.cdps), options
+        gathers,
+        field_on(gathers, velocity, "velocity"),
+        inverse=options.inv,
+        stretch=options.str,
+        isotropic=options.isotropic,
+        slopes=options.slopes,
+        stack=options.stack,
     )
     if options.format == "segy":
-        _write_segy(options, gathers, correct)
+        correct.write_segy(None)
     else:
-        results = map_gathers(correct.at_centre, gathers, whole=not options.stack)
-        _write_rsf(options, gathers, results)
-    if correct.blank:
-        count = len(correct.blank)
-        log.warning(f"{count} of {len(gathers)} gathers have no ellipse, and come out as zeros")
+        _write_rsf(options, gathers, correct.traces(whole=not options.stack))
 
 
 main = Program("sfaznmo", __doc__, "< gathers.rsf velocity=effective.rsf > flat.rsf", Options, run)

@@ -1,19 +1,18 @@
 """The parameters of every program that reads gathers."""
 
-import glob
 import math
 from dataclasses import dataclass
-from pathlib import Path
 from typing import Literal
 
 from nmoplug.core.axes import Grid
 from nmoplug.core.exceptions import InputError
 from nmoplug.formats import rsf
+from nmoplug.formats.files import distinct_files, expanded
 from nmoplug.formats.prestack import opening as prestack
 from nmoplug.formats.prestack.choices import Reading
 from nmoplug.formats.prestack.gathers import Gathers
 from nmoplug.formats.prestack.geometry import HeaderUse
-from nmoplug.formats.prestack.superbins import Binning
+from nmoplug.formats.prestack.superbins import Binning, first_bin
 from nmoplug.formats.segy.reading import SegyFile
 from nmoplug.programs.options import option
 from nmoplug.programs.shared import UnitOptions
@@ -127,10 +126,7 @@ class TraceOptions(UnitOptions):
     def inputs(self) -> list[rsf.Reader | SegyFile]:
         if self.segy is None:
             return [prestack.open_any(None, self.sampleformat)]
-        names = expanded(self.segy)
-        if len({Path(name).resolve() for name in names}) < len(names):
-            raise InputError("segy= names a file twice, which would halve the errors; name it once")
-        return [prestack.open_any(name, self.sampleformat) for name in names]
+        return [prestack.open_any(name, self.sampleformat) for name in distinct_files(self.segy)]
 
     def side_files(self) -> tuple[str | None, str | None]:
         return None, None
@@ -146,9 +142,7 @@ class TraceOptions(UnitOptions):
 
         If no parameter says how to bin traces, they go on the grid, in its unit, of `like`.
         """
-        if (self.x0 is None) != (self.y0 is None):
-            raise InputError("x0= and y0= go together; give both")
-        first = None if self.x0 is None or self.y0 is None else (self.x0, self.y0)
+        first = first_bin(self.x0, self.y0)
         offset, midpoint = self.side_files()
         how = Reading(
             Binning(self._size(), self.radius, self.inline, first, (self.nx, self.ny), self.lines),
@@ -195,19 +189,6 @@ class TraceOptions(UnitOptions):
         if len(sizes) not in (1, 2) or not all(0 < size < math.inf for size in sizes):
             raise InputError(f"bin={self.bin} must be a positive length with no unit, two, or all")
         return sizes[0], sizes[-1]
-
-
-def expanded(given: tuple[str, ...]) -> list[str]:
-    """The files that names mean. One that exists is itself, whatever characters it holds."""
-    if Path(whole := ",".join(given)).is_file():
-        return [whole]
-
-    def matches(name: str) -> list[str]:
-        # Brackets are taken as they stand, before they are taken for a choice of characters.
-        patterns = (glob.escape(name), name.replace("[", "[[]"), name)
-        return next(filter(None, (sorted(glob.glob(p)) for p in patterns)), [name])  # noqa: PTH207
-
-    return [match for name in given for match in matches(name)]
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -4,19 +4,12 @@ from collections.abc import Iterable
 from dataclasses import dataclass, fields
 from typing import TYPE_CHECKING, Any, Literal
 
-import numpy as np
-
-from nmoplug.core.arrays import Array
 from nmoplug.core.axes import MAX_MIDPOINTS, MIDPOINT_LABELS, Axis, Grid
 from nmoplug.core.exceptions import InputError
-from nmoplug.core.lines import LineNumbers
-from nmoplug.formats.line_keys import lines_of
-from nmoplug.formats.rsf.header import Header
-from nmoplug.intervals.dix import check_times
 from nmoplug.programs.options import option
+from nmoplug.survey.events import Events
 
 if TYPE_CHECKING:
-    from nmoplug.geometry.horizon import Horizon
     from nmoplug.modelling.model import Model
 
 
@@ -88,7 +81,7 @@ def snap_seconds(word: str, usual: float) -> float:
 
 
 @dataclass(frozen=True, kw_only=True)
-class EventOptions:
+class EventOptions(Events):
     times: tuple[float, ...] | None = option(
         None, "zero-offset times of the events [s]", group="Events"
     )
@@ -100,44 +93,3 @@ class EventOptions:
         "places inlines and crosslines: IL,XL,X,Y of three corners, or a table of those; "
         "by default the traces' own numbers do",
     )
-
-    def line_numbers(self, unit: str, header: Header | None) -> LineNumbers | None:
-        """The survey's numbering: that of corners=, or else the one in the data's `header`."""
-        from nmoplug.formats.text.horizons import read_corners
-
-        return lines_of(header, unit) if self.corners is None else read_corners(self.corners, unit)
-
-    def horizon_picks(
-        self, grid: Grid, unit: str, time: Axis | None, header: Header | None = None
-    ) -> "list[Horizon]":
-        """The picks of each of horizons=, wherever they lie."""
-        from nmoplug.formats.text.horizons import read_horizon_picks
-
-        end, lines = time.last if time else None, self.line_numbers(unit, header)
-        return read_horizon_picks(self.horizons or (), grid, unit, end, lines)
-
-    def event_times(
-        self, grid: Grid, unit: str, time: Axis | None, header: Header | None = None
-    ) -> Array | None:
-        """The times shaped (midpoints, events), NaN where a horizon is absent; or None."""
-        if self.horizons is None and not getattr(self, "picks", None):
-            refuse_unused(self, ["corners"], "a run with no horizons=")
-        first, last = (time.o, time.last) if time else (0.0, np.inf)
-        if self.times is not None:
-            if self.horizons is not None:
-                raise InputError("times= and horizons= both name the events; give one of them")
-            times = check_times(self.times, first, last)
-            return np.broadcast_to(times, (grid.size, len(times)))
-        if self.horizons is None:
-            return None
-        from nmoplug.formats.text.horizons import read_horizons
-
-        end, lines = time.last if time else None, self.line_numbers(unit, header)
-        times = read_horizons(self.horizons, grid, unit, end, lines)
-        inside = (times > 0) & (times >= first - 1e-6) & (times <= last + 1e-6)
-        if not inside.any(axis=0).all():
-            raise InputError(
-                f"horizon {inside.any(axis=0).argmin() + 1} is nowhere between {first:g} and "
-                f"{last:g} s at these midpoints; check its times and coordinates"
-            )
-        return np.where(inside, times, np.nan)

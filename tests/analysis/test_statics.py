@@ -16,6 +16,7 @@ from nmoplug.geometry.stations import enough_bins, find_stations
 from nmoplug.programs import azstatics
 from nmoplug.programs.options import parse
 from nmoplug.signal.gains import gain
+from nmoplug.survey import statics as statics_job
 
 MS = 1e-3
 
@@ -148,7 +149,7 @@ def test_a_checkpoint_resumes_to_the_same_table(measure, small, tmp_path, monkey
     whole, folder = measure(small[1]), tmp_path / "kept"
     measure(small[1], checkpoint=folder, niter=1)
     assert measure(small[1], checkpoint=folder).fingerprint == whole.fingerprint
-    monkeypatch.setattr(azstatics.Job, "__call__", None)
+    monkeypatch.setattr(statics_job.Job, "__call__", None)
     assert measure(small[1], checkpoint=folder).fingerprint == whole.fingerprint
     with pytest.raises(nmoplug.InputError, match="another tmax="):
         measure(small[1], checkpoint=folder, tmax=1)
@@ -222,7 +223,7 @@ def test_statics_of_the_stratton_data_hold_at_times_that_they_did_not_see(measur
 @pytest.mark.parametrize(("size", "noise"), [(2 * MS, 1.0), (8 * MS, 1.0), (8 * MS, 3.0)])
 def test_error_bars_hold_the_truth_as_often_as_they_should(measure, monkeypatch, size, noise):
     stated, moveouts, found = [], [], []
-    monkeypatch.setattr(azstatics, "_report", lambda _, solved, __: stated.append(solved))
+    monkeypatch.setattr(statics_job, "_report", lambda _, solved, __: stated.append(solved))
     for seed in range(100, 108):
         survey = land_survey(seed, size, noise=noise)
         table = measure(survey.traces)

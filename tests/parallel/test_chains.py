@@ -9,7 +9,7 @@ import nmoplug
 from nmoplug.analysis.settings import FitSettings
 from nmoplug.parallel.journal import Journal
 from nmoplug.parallel.work import chain_length, chains
-from nmoplug.programs.azvelan import Job
+from nmoplug.survey.estimate import Job
 
 SURVEY = (
     "geometry=land nx=10 ny=2 dx=200 maxoff=1800 line=400 station=200 nt=400 beds=150 noise=0.5"

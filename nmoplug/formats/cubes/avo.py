@@ -165,8 +165,5 @@ def write_avo(target: PathLike | None, avo: AzimuthalAvo) -> None:
     >>> with TemporaryDirectory() as folder:
     ...     write_avo(f"{folder}/avo.rsf", avo)
     """
-    if avo.grid is None and avo.x.size != 1:
-        raise InputError("a cube needs its midpoints on a grid; stack the fits with a grid")
-    grid = avo.grid or Grid.point(avo.x.item(), avo.y.item(), avo.unit)
-    with create(target, avo.time or avo.shape[-1], grid, avo.unit) as write:
+    with create(target, avo.time or avo.shape[-1], avo.whole_grid(), avo.unit) as write:
         write(encode(avo))

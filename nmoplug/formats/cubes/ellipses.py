@@ -276,12 +276,7 @@ def write_ellipses(
     >>> with TemporaryDirectory() as folder:
     ...     write_ellipses(f"{folder}/one.rsf", Ellipses.from_axes(1.0, 2200, 2000, 30, unit="m"))
     """
-    grid = ellipses.grid
-    if grid is None:
-        if ellipses.x.size != 1:
-            raise InputError("a cube needs its midpoints on a grid; give the ellipses a grid=")
-        grid = Grid.point(ellipses.x.item(), ellipses.y.item(), ellipses.unit)
-    events = ellipses.time or ellipses.shape[-1]
+    grid, events = ellipses.whole_grid(), ellipses.time or ellipses.shape[-1]
     interval, rock = ellipses.interval, ellipses.is_rock
     with create(
         target, events, grid, ellipses.unit, interval=interval, rock=rock, parent=parent

@@ -1,4 +1,4 @@
-"""Processed gathers and their stacks as SEG-Y, on standard output."""
+"""Processed gathers and their stacks as SEG-Y."""
 
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
@@ -9,6 +9,7 @@ from nmoplug.core.arrays import Array
 from nmoplug.core.exceptions import log
 from nmoplug.formats import files
 from nmoplug.formats.export.numbering import line_numbers
+from nmoplug.formats.files import PathLike
 from nmoplug.formats.prestack.gathers import Gathers
 from nmoplug.formats.segy import writing
 from nmoplug.formats.segy.rewriting import Rewriter
@@ -25,20 +26,24 @@ def _bins(gathers: Gathers) -> Iterator[dict[str, float]]:
         yield {"cdp": k + 1, "cdpx": x, "cdpy": y, "iline": inline, "xline": crossline}
 
 
-def write_stacks(gathers: Gathers, stacks: Iterable[Array], title: str) -> None:
+def write_stacks(
+    target: PathLike | None, gathers: Gathers, stacks: Iterable[Array], title: str
+) -> None:
     """One trace for each gather, under the survey's own inline and crossline numbers."""
     farthest = float(np.abs(gathers.grid.points()).max())
-    with writing.create(None, gathers.time, gathers.unit, farthest, [title, _WHERE]) as write:
+    with writing.create(target, gathers.time, gathers.unit, farthest, [title, _WHERE]) as write:
         for trace, words in zip(stacks, _bins(gathers), strict=True):
             x, y = words["cdpx"], words["cdpy"]
             write(trace[None], words | {"sx": x, "sy": y, "gx": x, "gy": y})
 
 
-def write_gathers(gathers: Gathers, traces: Iterable[Array], title: str) -> None:
+def write_gathers(
+    target: PathLike | None, gathers: Gathers, traces: Iterable[Array], title: str
+) -> None:
     """Gathers that came with no trace headers, under new ones that hold their geometry."""
     requests = map(gathers.everything, range(len(gathers)))
     farthest = max(float(np.abs(request.ends).max(initial=0)) for request in requests)
-    with writing.create(None, gathers.time, gathers.unit, farthest, [title, _WHERE]) as write:
+    with writing.create(target, gathers.time, gathers.unit, farthest, [title, _WHERE]) as write:
         for k, (data, words) in enumerate(zip(traces, _bins(gathers), strict=True)):
             request = gathers.everything(k)
             real = np.asarray(request.offsets.any(axis=1) | data.any(axis=1))  # not padding
@@ -49,7 +54,9 @@ def write_gathers(gathers: Gathers, traces: Iterable[Array], title: str) -> None
 
 
 @contextmanager
-def under_input_headers(gathers: Gathers) -> Iterator[Callable[[int, Array], None]]:
+def under_input_headers(
+    target: PathLike | None, gathers: Gathers
+) -> Iterator[Callable[[int, Array], None]]:
     """Yields a function that takes a gather's index and all its traces, from any thread.
 
     Every trace of the input is written once, in the input's order, so gathers must not overlap.
@@ -63,7 +70,7 @@ def under_input_headers(gathers: Gathers) -> Iterator[Callable[[int, Array], Non
         statics = gathers.loader.delays(request) if len(data) else None
         output.write(request.numbers, data, request.lags is not None, statics)
 
-    with files.open_output(None) as stream, output.writing_to(stream):
+    with files.open_output(target) as stream, output.writing_to(stream):
         yield write
         if missing := count - np.count_nonzero(output.written):
             log.warning(f"{missing} of {count} traces are dropped or in no bin: written as zeros")

@@ -22,10 +22,12 @@ def corrected(gathers: Gathers, statics: PathLike | None, nmo: str | None) -> Ga
     """The gathers, with the table `statics` applied and the moveout of `nmo` put back."""
     loader = gathers.loader
     if statics is not None:
-        from nmoplug.formats.text.statics import read_statics
+        from nmoplug.formats.text.statics import StationStatics, read_statics
 
-        table = read_statics(statics, gathers.unit)
-        _count_unmatched(gathers, table, f"statics={statics}")
+        table = statics if isinstance(statics, StationStatics) else None
+        name = f"statics={statics}" if table is None else "the table of statics"
+        table = table or read_statics(statics, gathers.unit)
+        _count_unmatched(gathers, table, name)
         loader = replace(loader, statics=table)
     if nmo is not None:
         from nmoplug.formats.velocity import read_velocity

@@ -67,7 +67,9 @@ class Loader:
             if (moved := self._retimed(data, request)) is not data:
                 data, bad = moved, ~moved.view(np.uint32).max(axis=1).astype(bool)
         x, y = request.place.tolist()
-        return Gather(data, request.offsets, self.time, request.midpoints, x, y, self.unit), bad
+        errors = None if self.statics is None else self.statics.draws_of
+        offsets, midpoints = request.offsets, request.midpoints
+        return Gather(data, offsets, self.time, midpoints, x, y, self.unit, errors), bad
 
     def live(self, request: Request) -> tuple[Gather, Array]:
         """The gather's live traces, and the numbers of the others."""

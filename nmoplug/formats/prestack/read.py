@@ -7,12 +7,12 @@ from typing import Literal
 import numpy as np
 
 from nmoplug.formats import rsf
-from nmoplug.formats.files import PathLike
+from nmoplug.formats.files import PathLike, distinct_files
 from nmoplug.formats.prestack.choices import Reading
 from nmoplug.formats.prestack.gathers import Gathers
 from nmoplug.formats.prestack.geometry import HeaderUse
 from nmoplug.formats.prestack.opening import gathers_of, open_any
-from nmoplug.formats.prestack.superbins import Binning
+from nmoplug.formats.prestack.superbins import Binning, first_bin
 
 
 def read_gathers(
@@ -22,6 +22,10 @@ def read_gathers(
     radius: float | None = None,
     inline: float | None = None,
     lines: int | tuple[int, int] | None = None,
+    x0: float | None = None,
+    y0: float | None = None,
+    nx: int | None = None,
+    ny: int | None = None,
     minoff: float = 0.0,
     maxoff: float = np.inf,
     statics: PathLike | None = None,
@@ -48,6 +52,7 @@ def read_gathers(
     index: PathLike | None = None,
     head: PathLike | None = None,
     offset: PathLike | None = None,
+    midpoint: PathLike | None = None,
     axes: Literal["polar", "xy"] | None = None,
     half: bool | None = None,
 ) -> Gathers:
@@ -58,7 +63,7 @@ def read_gathers(
     Parameters
     ----------
     source : path, or list of paths
-        SEG-Y or SU files in any trace order, or one RSF file.
+        SEG-Y or SU files in any trace order, or one RSF file. Names may hold wildcards.
     bin : float, (float, float) or "all"
         The spacing of the superbins, or one gather of everything. By default, a spacing with a
         useful fold.
@@ -68,6 +73,10 @@ def read_gathers(
         The azimuth of the grid's first axis [degrees]; by default east.
     lines : int or (int, int)
         In place of `bin`: the survey's own inlines and crosslines in each superbin.
+    x0, y0 : float
+        The place of the first superbin; by default the grid is centred on the data.
+    nx, ny : int
+        The superbins along each axis of the grid; by default enough.
     minoff, maxoff : float
         The range of source-receiver distances to use.
     statics : path or str
@@ -115,8 +124,8 @@ def read_gathers(
         The folder in which the index of the traces is kept for later runs, or "n" for none.
     head : path
         The header keys of sfsegyread's traces.
-    offset : path
-        The offset vectors of binned RSF gathers.
+    offset, midpoint : path
+        The offset vectors of binned RSF gathers, and each trace's midpoint less its bin's.
     axes : {"polar", "xy"}
         What axes 2 and 3 of a regular RSF cube are.
     half : bool
@@ -141,8 +150,9 @@ def read_gathers(
     """
     named = {"azimuth": azimuthbyte, "offset": offsetbyte, "cdpx": cdpx, "cdpy": cdpy}
     named |= {"offsetx": offsetx, "offsety": offsety}
+    counts = (lines,) if isinstance(lines, int) else lines
     how = Reading(
-        Binning(bin, radius, inline, lines=(lines,) if isinstance(lines, int) else lines),
+        Binning(bin, radius, inline, first_bin(x0, y0), (nx, ny), counts),
         HeaderUse(
             {**(header_bytes or {}), **{k: byte for k, byte in named.items() if byte is not None}},
             azimuthscale,
@@ -156,6 +166,7 @@ def read_gathers(
         ),
         head=head,
         offset=offset,
+        midpoint=midpoint,
         axes=axes,
         half=half,
         limits=(minoff, maxoff),
@@ -168,7 +179,7 @@ def read_gathers(
     )
     with ExitStack() as stack:
         opened = []
-        for each in source if isinstance(source, list | tuple) else [source]:
+        for each in distinct_files(source if isinstance(source, list | tuple) else [source]):
             file = open_any(each, sampleformat)
             opened.append(stack.enter_context(file) if isinstance(file, rsf.Reader) else file)
         return gathers_of(opened, how)

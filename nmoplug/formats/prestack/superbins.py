@@ -27,6 +27,12 @@ class Binning:
     lines: tuple[int, ...] | None = None
 
 
+def first_bin(x0: float | None, y0: float | None) -> tuple[float, float] | None:
+    if (x0 is None) != (y0 is None):
+        raise InputError("x0= and y0= go together; give both")
+    return None if x0 is None or y0 is None else (x0, y0)
+
+
 def _outline(survey: Survey, azimuth: float) -> Array:
     if azimuth == 90.0:
         return survey.index.boxes.reshape(-1, 2)

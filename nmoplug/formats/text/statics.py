@@ -58,6 +58,10 @@ class StationStatics:
         columns = columns if self.draws is None else np.hstack([columns, self.draws])
         return crc32(columns.astype(float).tobytes())
 
+    def write(self, target: PathLike) -> None:
+        """Write the table as CSV, for `statics=`."""
+        write_statics(target, self)
+
     @cached_property
     def _finders(self) -> list[tuple[Array, "KDTree", float]]:
         """For each kind: its rows, their tree, and how near a trace must come."""

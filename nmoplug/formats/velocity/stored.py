@@ -7,6 +7,7 @@ from nmoplug.core.axes import Grid
 from nmoplug.core.ellipse import Ellipses
 from nmoplug.core.exceptions import InputError
 from nmoplug.formats.velocity.field import Velocity
+from nmoplug.formats.velocity.held import HeldEllipses
 from nmoplug.formats.velocity.volumes import SectorPicks, StoredEllipses, StoredSectors
 
 
@@ -21,7 +22,7 @@ def _place(velocity: Velocity, x: float, y: float, unit: str) -> int:
 
 def stored_ellipses(velocity: Velocity, x: float, y: float, unit: str) -> Ellipses | None:
     """The ellipses of an ellipse cube, or those fitted to a velocity cube; else None."""
-    if not isinstance(velocity.functions, StoredEllipses | StoredSectors):
+    if not isinstance(velocity.functions, StoredEllipses | StoredSectors | HeldEllipses):
         return None
     return velocity.functions.ellipses(_place(velocity, x, y, unit)).in_unit(unit)
 

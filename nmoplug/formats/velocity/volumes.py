@@ -28,7 +28,7 @@ def _record(rows: TraceFile, place: int) -> Array:
     return rows.read(np.array([place]))[0].astype(float)
 
 
-def _on_samples(found: Ellipses, time: Axis) -> Ellipses:
+def on_samples(found: Ellipses, time: Axis) -> Ellipses:
     own = found.time
     if own and own.n == time.n and np.allclose(own.values, time.values, atol=1e-3 * time.d):
         return found
@@ -66,7 +66,7 @@ class StoredEllipses:
         return ellipses.decode(samples, self.time, unit=self.unit, interval=self.interval)
 
     def on(self, place: int, time: Axis) -> Ellipses:
-        return _on_samples(self.ellipses(place), time)
+        return on_samples(self.ellipses(place), time)
 
 
 @dataclass(frozen=True)
@@ -111,7 +111,7 @@ class StoredSectors:
         )
 
     def on(self, place: int, time: Axis) -> Ellipses:
-        return _on_samples(self.ellipses(place), time)
+        return on_samples(self.ellipses(place), time)
 
 
 def _fingerprint(rows: TraceFile, description: object) -> str:

@@ -40,6 +40,8 @@ Analyse = Callable[["Relief", int, Gather], Ellipses]
 
 def corrects(kind: str, horizons: Sequence[str] | None) -> bool:
     """Whether relief= asks for a correction. It is refused if there is nothing to make it from."""
+    if kind not in ("structure", "velocity", "auto"):
+        raise InputError(f"relief={kind} is not a choice; use structure, velocity or auto")
     if kind != "structure" and not horizons:
         raise InputError(
             f"relief={kind} corrects for the relief of picked horizons, and there are none; "

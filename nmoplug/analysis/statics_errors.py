@@ -5,8 +5,6 @@ can see that it is left. It turns all the ellipses of an area the same way. The 
 sets of such errors, and each is carried through a linear fit to the superbin's own traces.
 """
 
-from collections.abc import Callable
-
 import numpy as np
 from scipy.interpolate import make_interp_spline
 
@@ -43,13 +41,10 @@ def _changes_of_w(found: Ellipses, rows: Array, gather: Gather, delays: Array) -
     return w_from_delays(gather.offsets, lengths, times, weights, stiffness, kappa=0) @ delays
 
 
-def with_statics_errors(
-    found: Ellipses, gather: Gather, draws_of: Callable[[int, Array], Array]
-) -> Ellipses:
-    """A gather's ellipses, with the errors of the statics that were applied to it.
-
-    `draws_of(kind, places)` gives those errors [s] of sources (0) and receivers (1).
-    """
+def with_statics_errors(found: Ellipses, gather: Gather) -> Ellipses:
+    """A gather's ellipses, with the errors of any statics that were applied to it."""
+    if (draws_of := gather.statics_errors) is None:
+        return found
     sources, receivers = ends_of(gather)
     delays, knots = draws_of(0, sources) + draws_of(1, receivers), _knots(found)
     if (count := delays.shape[1]) < 2 or not len(knots):

@@ -1,0 +1,1 @@
+"""Each whole job, once: run over the gathers of a survey, and gather the findings."""

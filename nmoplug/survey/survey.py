@@ -1,0 +1,326 @@
+"""A prestack survey, and the jobs that run over it."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from typing import Any, Literal, Self
+
+import numpy as np
+
+from nmoplug.analysis.avo.result import AzimuthalAvo
+from nmoplug.analysis.settings import FitSettings
+from nmoplug.core.arrays import Array, ArrayLike
+from nmoplug.core.axes import Axis, Grid
+from nmoplug.core.ellipse import Ellipses
+from nmoplug.core.gather import Gather
+from nmoplug.core.threads import serial_algebra
+from nmoplug.formats.cubes.ellipses import decode
+from nmoplug.formats.files import PathLike
+from nmoplug.formats.prestack.corrections import corrected
+from nmoplug.formats.prestack.gathers import Gathers
+from nmoplug.formats.prestack.read import read_gathers
+from nmoplug.formats.rsf.header import Header
+from nmoplug.formats.text.statics import StationStatics
+from nmoplug.survey import velocities
+from nmoplug.survey.avo import amplitudes
+from nmoplug.survey.estimate import estimates
+from nmoplug.survey.events import Events
+from nmoplug.survey.nmo import Corrector
+from nmoplug.survey.statics import StaticsChoices, solve_statics
+from nmoplug.survey.velocities import VelocityLike
+
+Horizons = Sequence[PathLike] | PathLike
+
+
+class Survey:
+    """Prestack data in superbins, with the jobs of the programs as methods.
+
+    Each job gives the numbers and errors of its program. It runs on all cores, and shows its
+    progress in a terminal or a notebook. The long ones take two more arguments: `scheduler` is
+    "local" or the address of a Dask scheduler, and `checkpoint` is a folder of finished results,
+    from which the same call goes on after an interruption.
+
+    Parameters
+    ----------
+    source : path, list of paths, or the result of `read_gathers`
+        SEG-Y or SU files, whose names may hold wildcards, or one RSF file.
+    statics : path, str or table, optional
+        Statics to apply: as for `read_gathers`, or the table that `Survey.statics` gives.
+    **reading
+        Any other argument of `read_gathers`, such as `bin`.
+
+    Attributes
+    ----------
+    gathers : sequence of Gather
+        The superbins, which are read as they are indexed.
+
+    Examples
+    --------
+    Six azimuths of one reflection, in a regular cube:
+
+    >>> from tempfile import TemporaryDirectory
+    >>> from nmoplug import Model, synthesize
+    >>> from nmoplug.formats import rsf
+    >>> time, half = Axis(400, 0, 0.004), Axis(20, 0.04, 0.04, "Offset", "km")
+    >>> turns = Axis(6, 0, 30, "Azimuth")
+    >>> east_north = np.exp(1j * np.radians(90 - turns.values[:, None])) * 2 * half.values
+    >>> offsets = east_north.reshape(-1, 1).view(float)
+    >>> gather = synthesize(Model([{"vp": 2.5, "bottom": {"depth": 1.5}}]), offsets, time)
+    >>> with TemporaryDirectory() as folder:
+    ...     rsf.write(f"{folder}/cmp.rsf", gather.data.reshape(6, 20, -1), [time, half, turns])
+    ...     Survey(f"{folder}/cmp.rsf").estimate(times=[1.2]).vslow.round(1)
+    array([2.5])
+    """
+
+    def __init__(
+        self,
+        source: PathLike | Sequence[PathLike] | Gathers,
+        *,
+        statics: PathLike | StationStatics | None = None,
+        **reading: Any,
+    ) -> None:
+        if isinstance(source, Gathers):
+            if reading:
+                raise TypeError(f"open gathers take no {', '.join(reading)}; give the files' names")
+            self.gathers = corrected(source, statics, None)
+        else:
+            self.gathers = read_gathers(source, statics=statics, **reading)
+
+    @property
+    def grid(self) -> Grid:
+        """The grid of the superbins."""
+        return self.gathers.grid
+
+    @property
+    def time(self) -> Axis:
+        """The time axis of the traces [s]."""
+        return self.gathers.time
+
+    @property
+    def unit(self) -> str:
+        """The unit of length: "m", "km", "ft", or "" if nothing states it."""
+        return self.gathers.unit
+
+    @property
+    def header(self) -> Header | None:
+        """The history and the line numbers of the data, for `write_ellipses` and `export`."""
+        return self.gathers.header
+
+    def __repr__(self) -> str:
+        return f"<Survey of {repr(self.gathers)[1:]}"
+
+    def with_statics(self, statics: PathLike | StationStatics) -> Self:
+        """The same survey with a table of `statics`, or its file, in place of any other table."""
+        return type(self)(self.gathers, statics=statics)
+
+    def statics(
+        self,
+        *,
+        maxshift: float = StaticsChoices.maxshift,
+        band: Sequence[float] = StaticsChoices.band,
+        tmin: float | None = None,
+        tmax: float | None = None,
+        guide: VelocityLike | None = None,
+        tolerance: float | None = None,
+        fold: int = StaticsChoices.fold,
+        niter: int = StaticsChoices.niter,
+        scheduler: str | None = None,
+        checkpoint: PathLike | None = None,
+    ) -> StationStatics:
+        """Surface-consistent residual statics, as `sfazstatics` finds them.
+
+        Parameters
+        ----------
+        maxshift : float
+            The largest static of one station [s].
+        band : (float, float)
+            The lowest and the highest frequency used [Hz].
+        tmin, tmax : float, optional
+            The first and the last zero-offset time used [s].
+        guide : Ellipses, path or array, optional
+            A velocity near the primaries'.
+        tolerance : float, optional
+            Coordinates this close are of one station [unit].
+        fold : int
+            The traces that are enough for a station. Superbins that none needs are skipped.
+        niter : int
+            The most passes over the data.
+        scheduler, checkpoint
+            See `Survey`.
+
+        Returns
+        -------
+        StationStatics
+            Each station's `kind`, `places`, `static`, `error` and `status`, with any table that
+            the survey already has added in. Apply it with `with_statics`, or `write(path)` it.
+        """
+        choices = StaticsChoices(
+            maxshift=maxshift,
+            band=tuple(map(float, band)),
+            tmin=tmin,
+            tmax=tmax,
+            tolerance=tolerance,
+            fold=fold,
+            niter=niter,
+        )
+        with serial_algebra:
+            return solve_statics(
+                self.gathers, choices, guide=guide, scheduler=scheduler, checkpoint=checkpoint
+            )
+
+    def estimate(
+        self,
+        times: ArrayLike | None = None,
+        *,
+        horizons: Horizons | None = None,
+        corners: PathLike | ArrayLike | None = None,
+        guide: VelocityLike | None = None,
+        relief: Literal["structure", "velocity", "auto"] = "structure",
+        neighbours: bool = True,
+        scheduler: str | None = None,
+        checkpoint: PathLike | None = None,
+        **fitting: Any,
+    ) -> Ellipses:
+        """The effective ellipses of every superbin, as `sfazvelan` finds them.
+
+        Parameters
+        ----------
+        times : array, optional
+            Zero-offset times [s] that bound the intervals.
+        horizons : list of paths, optional
+            In place of `times`: the files of horizons, from the top down. With neither, the result
+            is sampled like the traces.
+        corners : path or array, optional
+            The inline, crossline, x and y of three corners, which place horizons that have only
+            line numbers. By default the traces' own numbers do.
+        guide : Ellipses, path or array, optional
+            A velocity near the primaries': effective ellipses, a file, or T1, V1, T2, V2, ...
+        relief : {"structure", "velocity", "auto"}
+            What the relief of `horizons` is taken to be.
+        neighbours : bool
+            Start each layered fit from the superbin before, where the traces bear that out.
+        scheduler, checkpoint
+            See `Survey`.
+        **fitting
+            Any other argument of `nmoplug.estimate`, such as `multiples`.
+
+        Returns
+        -------
+        Ellipses
+            Shaped (rows, columns, events), or (events,) for a single superbin.
+        """
+        with serial_algebra:
+            rows, results = estimates(
+                self.gathers,
+                Events.of(times, horizons, corners),
+                FitSettings(**fitting),
+                guide=guide,
+                relief=relief,
+                neighbours=neighbours,
+                scheduler=scheduler,
+                checkpoint=checkpoint,
+            )
+            samples = np.array(list(results))
+        samples = samples.reshape(self._shape + samples.shape[1:])
+        time = rows if isinstance(rows, Axis) else None
+        return decode(samples, time, unit=self.unit, grid=self.grid)
+
+    def nmo(
+        self,
+        velocity: VelocityLike,
+        *,
+        stack: bool = False,
+        segy: PathLike | None = None,
+        inverse: bool = False,
+        isotropic: bool = False,
+        slopes: bool = True,
+        stretch: float = 0.5,
+    ) -> Iterator[Gather] | Array | None:
+        """Elliptical NMO correction, as `sfaznmo` makes it.
+
+        Parameters
+        ----------
+        velocity : Ellipses, path or array
+            Effective ellipses, or any other velocity. It is interpolated to each superbin.
+        stack : bool
+            Stack each corrected gather.
+        segy : path, optional
+            Write the result to this SEG-Y file. Unstacked traces keep their order and headers, and
+            each gets the velocity at its own midpoint.
+        inverse, isotropic, slopes, stretch
+            As for `nmoplug.nmo`.
+
+        Returns
+        -------
+        iterator of Gather, array or None
+            The corrected gathers one by one, with dead traces as zeros; or the stacks, shaped
+            (rows, columns, samples); or with `segy`, nothing.
+        """
+        correct = Corrector(
+            self.gathers,
+            velocities.field_on(self.gathers, velocity, "velocity"),
+            inverse=inverse,
+            stretch=stretch,
+            isotropic=isotropic,
+            slopes=slopes,
+            stack=stack,
+        )
+        if segy is not None:
+            correct.write_segy(segy)
+            return None
+        if stack:
+            return np.reshape(list(correct.traces()), (*self._shape, self.time.n))
+        return correct.gathers()
+
+    def avo(
+        self,
+        velocity: VelocityLike,
+        times: ArrayLike | None = None,
+        *,
+        horizons: Horizons | None = None,
+        corners: PathLike | ArrayLike | None = None,
+        samples: bool = False,
+        scheduler: str | None = None,
+        checkpoint: PathLike | None = None,
+        **fitting: Any,
+    ) -> AzimuthalAvo:
+        """The azimuthal AVO of every superbin, as `sfazavo` finds it.
+
+        Parameters
+        ----------
+        velocity : Ellipses, path or array
+            Effective ellipses, or any other velocity, along whose moveout amplitudes are read.
+        times, horizons, corners
+            The events, as for `estimate`; by default those of `velocity`.
+        samples : bool
+            Fit every sample, even if `velocity` holds events.
+        scheduler, checkpoint
+            See `Survey`.
+        **fitting
+            Any other argument of `azimuthal_avo`, such as `spreading`.
+
+        Returns
+        -------
+        AzimuthalAvo
+            Shaped (rows, columns, events), or (events,) for a single superbin.
+        """
+        from nmoplug.analysis.avo.estimator import AvoSettings
+
+        with serial_algebra:
+            _, results = amplitudes(
+                self.gathers,
+                velocities.opened(velocity, "velocity"),
+                Events.of(times, horizons, corners),
+                AvoSettings(**fitting),
+                samples=samples,
+                scheduler=scheduler,
+                checkpoint=checkpoint,
+            )
+            fits = list(results)
+        if not self._shape:
+            return replace(fits[0], grid=self.grid)
+        return AzimuthalAvo.stack(fits, self.grid)
+
+    @property
+    def _shape(self) -> tuple[int, ...]:
+        """The midpoint axes of a result, of which a single superbin has none."""
+        return self.grid.shape if self.grid.size > 1 else ()
