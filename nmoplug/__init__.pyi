@@ -1,5 +1,7 @@
 # The public API. Editors read this file, and so does __init__.py.
 
+from nmoplug.formats.text.named_columns import table_columns as table_columns
+
 from .analysis.avo.estimator import azimuthal_avo as azimuthal_avo
 from .analysis.avo.result import AzimuthalAvo as AzimuthalAvo
 from .analysis.estimator import estimate as estimate

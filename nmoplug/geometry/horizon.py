@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cmp_to_key
 
 import numpy as np
 
@@ -13,6 +14,8 @@ from nmoplug.geometry.surfaces import Scattered
 # Only the picks nearest to the midpoints are triangulated: about this many in all...
 _PICKS_USED = 100_000
 _PICKS_A_MIDPOINT = 8  # ...but at least this many for each
+SAME_TIME = 0.004  # s: picks of one horizon tie to within about a sample
+_COMPARED = 100  # picks at which two horizons are compared
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,6 +49,30 @@ class Horizon:
             times[k] = self._time_at(surface, nodes[k])
         return times
 
+    def below(self, other: "Horizon") -> Array:
+        """How much later it is than `other`, at some of its picks that lie among the other's."""
+        from scipy.spatial import KDTree
+
+        points, rows = np.unique(other.points, axis=0, return_index=True)
+        if len(points) < 2:
+            return self.times[(self.points == points[0]).all(axis=1)] - other.times[0]
+        own = np.unique(np.linspace(0, len(self.times) - 1, _COMPARED).astype(int))
+        count = min(_PICKS_A_MIDPOINT, len(points))
+        near = np.unique(KDTree(points).query(self.points[own], count)[1])
+        surface, lags = Scattered(points[near], rows[near]), []
+        for point, time in zip(self.points[own], self.times[own], strict=True):
+            around, weights, beyond = surface.around(point)
+            spacing = np.ptp(other.points[around], axis=0).max()
+            if beyond < spacing / 10:
+                lags.append(time - weights @ other.times[around])
+        return np.array(lags)
+
+    def has_two_times(self) -> bool:
+        """Whether over a quarter of its places have picks at two times; lines cross at fewer."""
+        _, first, same = np.unique(self.points, axis=0, return_index=True, return_inverse=True)
+        differ = np.abs(self.times - self.times[first[same]]) > SAME_TIME
+        return 4 * len(np.unique(same[differ])) > len(first)
+
     def _time_at(self, surface: Scattered, point: Array) -> float:
         """Beyond the picks' edge the dip goes on, as the mirror image of that inside the edge."""
         rows, weights, beyond = surface.around(point)
@@ -55,6 +82,27 @@ class Horizon:
         edge = weights @ self.points[rows]
         rows, weights, _ = surface.around(2 * edge - point)
         return 2 * time - float(weights @ self.times[rows])
+
+
+def are_apart(parts: Sequence[Horizon]) -> bool:
+    """Whether sets of picks are of different horizons: some lie over or under the largest."""
+    *others, largest = sorted(parts, key=lambda part: len(part.times))
+    for part in others:
+        lags = part.below(largest)
+        # Lines that cross, or patches that touch, meet at only a few of their picks.
+        if 4 * len(lags) > min(len(part.times), _COMPARED) and abs(np.median(lags)) > SAME_TIME:
+            return True
+    return False
+
+
+def from_the_top(horizons: Sequence[Horizon]) -> list[Horizon]:
+    """In order of time where two of them meet, or else of their median times."""
+
+    def later(a: Horizon, b: Horizon) -> int:
+        lags = a.below(b)
+        return int(np.sign(np.median(lags if len(lags) else a.times - np.median(b.times))))
+
+    return sorted(horizons, key=cmp_to_key(later))
 
 
 def times_on(grid: Grid, horizons: Sequence[Horizon]) -> Array:

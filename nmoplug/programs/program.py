@@ -15,6 +15,7 @@ from typing import Any, Generic, TextIO, TypeVar
 
 from nmoplug.core.exceptions import InputError, log
 from nmoplug.formats.files import path_of, settings
+from nmoplug.formats.text.named_columns import table_columns
 from nmoplug.programs.options import Parameter, pairs, parameters, parse
 
 T = TypeVar("T")
@@ -100,7 +101,9 @@ class Program(Generic[T]):
         if "out" not in (parameter.name for parameter in self.parameters):
             settings.out = given.pop("out", settings.out)
         settings.dryrun = given.pop("--dryrun", "n").startswith(("y", "Y", "1"))
-        self.run(parse(self.options, given))
+        options = parse(self.options, given)
+        with table_columns(given.get("columns")):
+            self.run(options)
 
     def _fail(self, message: str, status: int = 1) -> int:
         line = "".join(c if c.isprintable() else " " for c in message)

@@ -18,6 +18,11 @@ class UnitOptions:
     unit: str | None = option(
         None, "unit of length (m, km, ft), in place of the header's", group="Input"
     )
+    columns: str | None = option(
+        None,
+        "names for a table's columns from the left, with - for one to pass over, as in "
+        "-,x,y,time_ms; part the lists of several tables with colons",
+    )
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from nmoplug import Axis, Grid, InputError
+from nmoplug import Axis, Grid, InputError, table_columns
 from nmoplug.core.lines import LineNumbers
 from nmoplug.formats.text.horizons import read_corners, read_horizon_picks, read_horizons
 
@@ -55,6 +55,16 @@ FORMS = {
     "petrel": export(PETREL, lambda i, j, x, y, t: f'{x} {y} {-t} {-t} "Top Chalk"'),
     "charisma": export("", lambda i, j, x, y, t: f"INLINE : {i:6} XLINE : {j:6} {x} {y} {t}"),
     "kingdom": export("", lambda i, j, x, y, t: f"{x},{y},{i}.0,{j}.0,{t / 1000},{t * t}"),
+    "line names": export("", lambda i, j, x, y, t: f"LINE-{i} {j} {x} {y} {t}"),
+    "numbered": export("", lambda i, j, x, y, t: f"7 {x} {y} {t}"),
+    "counts above": export("1 -99999.0\nTOP P RED\n", lambda i, j, x, y, t: f"{i} {j} {x} {y} {t}"),
+    "flagged": export("x,y,z,how\n", lambda i, j, x, y, t: f"{x},{y},{t},{'ab'[(i + j) % 2]}"),
+    "depth too": export("x y z depth\n", lambda i, j, x, y, t: f"{x} {y} {t} 880"),
+    "iesx": export(
+        "PROFILE Top Chalk        TYPE 1  4      m ms\nSNAPPING PARAMETERS 5     0 1\n",
+        lambda i, j, x, y, t: f"{x:16.8E}{y:16.8E}{i:3} 14{t:9.2f}{j:10.2f} I{i:7} XX",
+    ),
+    "surfer": f"DSAA\n7 5\n{EAST[0]} {EAST[-1]} \n{NORTH[0]} {NORTH[-1]}\n0 1\n{BY_ROWS}\n",
     "zmap": "! a grid\n@top, GRID, 5\n15, 9999900.0, , 7, 1\n"
     f"5, 7, {EAST[0]}, {EAST[-1]}, {NORTH[0]}, {NORTH[-1]}\n0.0, 0.0, 0.0\n@\n{BY_COLUMNS}\n",
     "cps-3": f"FSASCI 0 1 GRID 0 9999900\nFSLIMI {EAST[0]} {EAST[-1]} {NORTH[0]} {NORTH[-1]} 0 1"
@@ -87,6 +97,16 @@ def test_a_horizon_may_pass_through_a_null_value(tmp_path):
         (FORMS["lines headed"], "by inline and crossline.*corners="),
         (export("x y z (m)\n", xyz), "in depth"),
         (export("X Y Depth\n", xyz), "no column of time"),
+        (export("# vertical_dimension=TVDSS\n", xyz), "in depth, for it says `# vertical"),
+        (export("Top Chalk depth map\nx y z\n", xyz), "in depth"),
+        (FORMS["petrel"].replace("ms", "m").replace("TWT", "A"), "in depth"),
+        (FORMS["zmap"].replace("a grid", "Z units: feet"), "in depth"),
+        (FORMS["iesx"].replace("m ms", "m  m"), "in depth"),
+        (export("", lambda i, j, x, y, t: f"{x} {y} 1 14 {t}"), "may count traces or segments"),
+        (export("", lambda i, j, x, y, t: f"{x},{y},L{i},{j},{t}"), "may count traces"),
+        (export("", lambda i, j, x, y, t: f"{x} {y} {t}\n{x} {y} {t + 90}"), "two times"),
+        (export("x y time\n", lambda *row: xyz(*row) + " 5"), "more cells.*columns="),
+        (FORMS["zmap"].replace("5, 7,", "inf, 7,"), "does not match its header"),
         (FORMS["zmap"][:-40], "does not match its header"),
     ],
 )
@@ -112,3 +132,40 @@ def test_opendtects_four_forms_of_one_surface(data):
     for horizon in horizons:
         np.testing.assert_allclose(horizon.points, picks[:, :2], rtol=0, atol=0.05)
         np.testing.assert_allclose(horizon.times, picks[:, 2] / 1000)
+
+
+def lower_and_upper(head, row, shift=0):
+    lower = export(head, lambda i, j, x, y, t: row("lower sand", i, j, x + shift, y, t + 20))
+    return lower + export("", lambda *values: row("upper sand", *values))
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        lower_and_upper("", lambda n, i, j, x, y, t: f'"{n}"\t{x}\t{y}\t{i}\t{j}\t{t}'),
+        lower_and_upper('# "Inline" "Xline" "Z"\n', lambda n, i, j, x, y, t: f'"{n}" {i} {j} {t}'),
+        lower_and_upper("x;y;twt;unit\n", lambda n, i, j, x, y, t: f"{x};{y};{t};{n}", shift=0.001),
+        lower_and_upper("", lambda n, i, j, x, y, t: f"L{i},{n},{x},{y},{t},{j}"),
+        lower_and_upper("", lambda n, i, j, x, y, t: f"{1 + (n[0] == 'l')} {x} {y} {t}"),
+    ],
+    ids=["names", "names with no heading", "other places", "lines too", "numbers"],
+)
+def test_one_file_may_hold_several_horizons(tmp_path, text):
+    (path := tmp_path / "both").write_text(text)
+    found = read_horizons([str(path)], GRID, "m", 1.2, LINES)
+    np.testing.assert_allclose(found, plane(GRID.points())[:, None] + [0, 0.02], atol=1e-6)
+
+
+def test_what_is_passed_over_is_told(tmp_path, caplog):
+    read(tmp_path, FORMS["attributes"])
+    read(tmp_path, FORMS["negative"] + ",6200000,-600\n")
+    assert "read as columns=x,y,time,-,-,-,-" in caplog.text
+    assert "1 of its picks have no place" in caplog.text
+
+
+@pytest.mark.parametrize("head", ["", "Survey 12, 2031\nA;B;C;D;E;F\n"])
+def test_the_user_may_name_the_columns(tmp_path, caplog, head):
+    text = export(head, lambda i, j, x, y, t: f"{t};L{i};{y / 0.3048};{j};{x / 0.3048};remark")
+    with table_columns("cdp,time,velocity:time_ms,-,y_ft,-,x_ft"):
+        np.testing.assert_allclose(read(tmp_path, text), plane(GRID.points()), atol=1e-6)
+    assert [record.message[:31] for record in caplog.records] == ["columns=cdp,time,velocity fits "]

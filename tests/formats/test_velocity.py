@@ -48,6 +48,20 @@ TWO_PLACES = {
     "esso 3-D": cards(lambda c: "", lambda c, t, v: f"V2IL100   {c - 800:10}{t:25}{v:20}\n")
     + "V2IL140          200 0 1500\nV2IL140          200 900 2000\n",
     "sunmo": "cdp=1000,1040\n" + "tnmo=.2,.6,.9\n" * 2 + "vnmo=2000,2450,2725 vnmo=2400,2850,3125",
+    "one tnmo": "cdp=1000,1040\ntnmo=.2,.6,.9\nvnmo=2000,2450,2725\nvnmo=2400,2850,3125",
+    "vfunc": cards(lambda c: f"VFUNC {lines(c)}\n", lambda c, t, v: f"{t:<8}{v:<8}"),
+    "handvel lines, cdp": cards(lambda c: f"HANDVEL {lines(c)} {c}\n", lambda c, t, v: f"{t} {v} "),
+    "velf led by a cdp": cards(lambda c: f"VELF{c:11}{'':5}", lambda c, t, v: f"{t:5}{v:5}"),
+    "velf led by lines": cards(lambda c: f"VELF {lines(c):15}", lambda c, t, v: f"{t:5}{v:5}"),
+    "velf led, free": cards(lambda c: f"SPNT {c}\nVELF {c} 1", lambda c, t, v: f" {t} {v}"),
+    "keys": "DESC=rms\n" + cards(lambda c: f"CDP= {c}\n", lambda c, t, v: f"TIME={t} VEL={v}\n"),
+    "keys in rows": cards(lambda c: "", lambda c, t, v: f"CMP={c} T={t} V={v}\n"),
+    "blocks": cards(lambda c: f"Inline: 100 Xline: {c - 800}\n", lambda c, t, v: f"{t} {v}\n"),
+    "blocks under comments": cards(lambda c: f"# CDP {c}\n", lambda c, t, v: f"{t} {v}\n"),
+    "pairs in rows": cards(lambda c: f"{c}", lambda c, t, v: f" {t} {v}"),
+    "marked rows": cards(lambda c: f"Q,{where(c)}", lambda c, t, v: f",{t},{v}"),
+    "intervals too": "cdp,time,velocity,vint\n"
+    + cards(lambda c: "", lambda c, t, v: f"{c},{t},{v},3000\n"),
     "bare x y": cards(lambda c: "", lambda c, t, v: f"{where(c)} {t / 1000} {v}\n"),
     "bare lines": cards(lambda c: "", lambda c, t, v: f"{lines(c)} {t} {v}\n"),
     "bare both": cards(lambda c: "", lambda c, t, v: f"{lines(c)} {where(c)} {t} {v}\n"),
@@ -91,6 +105,13 @@ def test_one_function_serves_everywhere_and_feet_may_fill_their_fields(tmp_path)
         ("time,velocity (interval)\n0.5,2100", "no unit of the velocity"),
         ("depth vint\n500 2100\n1000 2500", "no column of"),
         ("well,time,velocity\nA,0.5,2100\nA,1,2500\nB,0.6,2200\nB,1.1,2600", "two functions"),
+        ("# Interval velocity against time\n0 2000\n600 2400", "holds interval.*`# Interval"),
+        ("Average velocities\ntime velocity\n0 2000\n600 2400", "holds interval or average"),
+        ("# depth (m), speed (m/s)\n0 2000\n600 2400", "depth|no column"),
+        ("* DEPTH VELOCITY PAIRS\nVFUNC 1\n0 2000 600 2400", "in depth"),
+        ("CDP 1\n0 2000 2000\nCDP 2\n0 2100 2100", "neither a place nor pairs"),
+        ("0 2000\n600 2400\n\n100 2100\n700 2500", "two functions"),
+        ("0 2000\n600 1e308", "far too large"),
         ("HANDVEL 1\n0 1500 900", "in pairs"),
         ("0.6 0 2400\n0.6 60 2500\n0.6 120 2450", "not clear"),
     ],
@@ -104,8 +125,8 @@ def plane(points):
     return 1 + (points - [X0, Y0]) @ [2e-4, -1e-4]
 
 
-def write_volume(path, points, traces):
-    head = bytearray(b"\x40" * 3200 + bytes(400))
+def write_volume(path, points, traces, text=""):
+    head = bytearray(text.ljust(3200).encode("cp037") + bytes(400))
     struct.pack_into(">H2xH2xh", head, 3216, 4000, TIME.n, 5)
     words = np.zeros((len(points), 60), ">i4")
     words[:, 45:47], words.view(">i2")[:, 35] = np.rint(100 * points), -100
@@ -159,3 +180,20 @@ def test_a_table_of_azimuths_gives_ellipses(tmp_path):
     rows = "".join(f"600,{a},{truth.velocity(a)[0]}\n" for a in (0, 45, 90, 135))
     found = read(tmp_path, "time,azimuth,velocity\n" + rows).at(0, 0)
     np.testing.assert_allclose(found.w[150], truth.w[0], rtol=1e-6)
+
+
+@pytest.mark.parametrize(
+    ("text", "warned"),
+    [
+        ("C01 INTERVAL VELOCITY, M/S", True),
+        ("C01 VERTICAL DOMAIN: DEPTH", True),
+        ("C01 SAMPLE INTERVAL 10 M", True),
+        ("C01 PSDM VELOCITY MODEL", True),
+        ("C01 PSDM VELOCITIES, CONVERTED TO TIME", False),
+        ("C01 RMS VELOCITY, SAMPLE INTERVAL 4 MS, SOURCE DEPTH 6 M, GROUP INTERVAL 25 M", False),
+    ],
+)
+def test_a_text_header_that_names_another_quantity_is_quoted(tmp_path, caplog, text, warned):
+    write_volume(tmp_path / "v", np.array([[X0, Y0]]), CURVE[None], text)
+    read_velocity(str(tmp_path / "v"), "nmo", "m", TIME)
+    assert (f"`{text}`" in caplog.text) == warned

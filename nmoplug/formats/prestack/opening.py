@@ -9,7 +9,7 @@ from zlib import crc32
 import numpy as np
 
 from nmoplug.core.exceptions import InputError
-from nmoplug.formats import cubes, files, rsf, segy
+from nmoplug.formats import cubes, files, remarks, rsf, segy
 from nmoplug.formats.files import PathLike
 from nmoplug.formats.line_keys import with_lines
 from nmoplug.formats.prestack import gather_cubes
@@ -49,6 +49,8 @@ def gathers_of(opened: Sequence[rsf.Reader | segy.SegyFile], how: Reading) -> Ga
         raise InputError("there are no files to read; name one")
     if len(traces) == len(opened):
         _refuse_unused(how, "SEG-Y or SU", "head", "offset", "midpoint", "axes", "half")
+        for file in traces:
+            remarks.warn_of_depth(file.name, file.text_header())
         stated = {file.unit for file in traces} - {""}
         if len(stated) > 1 and not how.unit:
             raise InputError(

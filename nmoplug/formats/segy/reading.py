@@ -46,6 +46,12 @@ class SegyFile:
     def order(self) -> str:
         return self.traces.dtype[0]
 
+    def text_header(self) -> list[str]:
+        """Its forty lines, from EBCDIC or ASCII; none for SU."""
+        raw = self.file_header()[:TEXT_BYTES]
+        text = raw.decode("cp037" if raw.count(b"\x40") > raw.count(b" ") else "latin-1")
+        return [text[k : k + 80].replace("\0", " ") for k in range(0, len(text), 80)]
+
     def file_header(self) -> bytes:
         """All that comes before the first trace."""
         with self.traces.path.open("rb") as stream:

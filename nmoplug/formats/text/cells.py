@@ -41,6 +41,11 @@ def is_number(cell: str) -> bool:
     return bool(number) or (cell.lower() in _BLANK and len(cell) > 1)
 
 
+def is_plain_number(cell: str) -> bool:
+    """Whether a cell is a number, and not an absent one, nor one before a separating comma."""
+    return is_number(cell) and cell.lower() not in _BLANK and not cell.endswith(",")
+
+
 def _decimal_mark(name: str, cells: Iterable[str], separator: str) -> str:
     """The point or the comma, by the cells in which it cannot be grouping thousands."""
     marked = [cell for cell in cells if ("." in cell or "," in cell) and is_number(cell)]

@@ -23,7 +23,7 @@ _JOINS = {"(", "per", "in"}
 _REMARKS = {"twt", "rms", "nmo", "stacking", "from", "north", "n", "clockwise", "cw", "utm", "1σ"}
 _REMARKS |= {"true", "grid", "picked", "final", "two", "way", "zero", "offset", "std", "sigma", "1"}
 _OTHER_QUANTITIES = r"depth|tvd|vint|interval"
-_SEARCHED = 200  # lines at the top of a file in which the table must begin
+SEARCHED = 200  # lines at the top of a file in which the table must begin
 
 
 @dataclass(frozen=True)
@@ -34,6 +34,7 @@ class Headings:
     separator: str
     titles: list[str]
     second: int = 0  # the character at which the second title begins, if blanks separate them
+    given: bool = False  # by the user, who need not name the last columns
 
     def is_indented(self, line: str) -> bool:
         """Whether a row leaves its first column blank."""
@@ -84,12 +85,13 @@ def unit_in_cells(column: Sequence[str]) -> str:
     return unit if known and all(cell and cell[1] == unit for cell in found) else ""
 
 
-def _role(heading: str, patterns: Mapping[str, str]) -> str | None:
+def role(heading: str, patterns: Mapping[str, str]) -> str | None:
+    """The key of the pattern that a heading matches, with or without its unit."""
     words = [word for word in words_of(heading) if word != "("]
     first, *rest = (words[1:] if words[:1] == ["%"] else words) or [""]
     name = " ".join([first, *(word for word in rest if not is_unit(word))])
     bare = " ".join(words_of(re.sub(r"[(\[].*", "", heading)))
-    fits = (role for text in (name, bare) for role, p in patterns.items() if re.fullmatch(p, text))
+    fits = (key for text in (name, bare) for key, p in patterns.items() if re.fullmatch(p, text))
     return next(fits, None)
 
 
@@ -97,9 +99,9 @@ def roles(name: str, titles: Sequence[str], patterns: Mapping[str, str]) -> dict
     """The column of each role in `patterns` that the table has."""
     places: dict[str, int] = {}
     for k, title in enumerate(titles):
-        if (role := _role(title, patterns)) and places.setdefault(role, k) != k:
-            both = f"{titles[places[role]]!r} and {title!r}"
-            raise InputError(f"{name}: the columns {both} could both be the {role}; rename one")
+        if (key := role(title, patterns)) and places.setdefault(key, k) != k:
+            both = f"{titles[places[key]]!r} and {title!r}"
+            raise InputError(f"{name}: the columns {both} could both be the {key}; rename one")
     return places
 
 
@@ -125,19 +127,32 @@ def _on_line(number: int, line: str) -> Iterator[Headings]:
 
 
 def _separator_of_numbers(line: str) -> str:
-    """The separator, if a line is a row of numbers with at most one name among them."""
+    """The separator, if a line is a row of numbers with a name or two among them."""
     for separator in "" if is_comment(line) else ";|\t ,":
         row = [cell for cell in cells.split(line, separator) if cell]
         numbers = sum(cells.is_number(cell) and not cell.endswith(",") for cell in row)
-        if numbers >= 2 and len(row) - numbers <= (numbers > 2):
+        if numbers >= 2 and len(row) - numbers <= (numbers > 2) + (numbers > 3):
             return separator
     return ""
 
 
+def _first_row(lines: Sequence[str]) -> int:
+    """The index of the first row of numbers, or -1.
+
+    A lone line of numbers with words under it, and then wider rows, is a header's counts.
+    """
+    rows = ((k, sep) for k, line in enumerate(lines) if (sep := _separator_of_numbers(line)))
+    found = list(islice(rows, 2))
+    if len(found) == 2 and not all(map(is_comment, lines[found[0][0] + 1 : found[1][0]])):
+        first, second = (len(cells.split(lines[k], separator)) for k, separator in found)
+        return found[first < second][0]
+    return found[0][0] if found else -1
+
+
 def _candidates(lines: Sequence[str]) -> tuple[list[Headings], int]:
     """All that could be the headings, likeliest first, and the index of the first numbers."""
-    lines = lines[:_SEARCHED]
-    first = next((k for k, line in enumerate(lines) if _separator_of_numbers(line)), -1)
+    lines = lines[:SEARCHED]
+    first = _first_row(lines)
     # A title may hold the same words, so the lines nearest above the numbers come first.
     order = [*reversed(range(first)), *range(max(first, 0), len(lines))]
     worded = (k for k in order if re.search(r"[^\W\d]", lines[k]))
@@ -145,7 +160,7 @@ def _candidates(lines: Sequence[str]) -> tuple[list[Headings], int]:
 
 
 def _held(found: Headings, patterns: Mapping[str, str]) -> set[str | None]:
-    return {_role(title, patterns) for title in found.titles} - {None}
+    return {role(title, patterns) for title in found.titles} - {None}
 
 
 def _are_headings(found: Headings, patterns: Mapping[str, str], required: Sequence[str]) -> bool:
@@ -168,8 +183,11 @@ def find(
 ) -> Headings:
     """The headings that hold the `required` roles. If `bare`, there need be none."""
     candidates, first = _candidates(lines)
+    widest = max(len(line.split()) for line in lines[first:][:SEARCHED])
     for found in candidates:
-        if _are_headings(found, patterns, required):
+        # A sentence may hold the same words as headings, but has more of them than a row has cells.
+        sentence = bare and found.separator == " " and len(found.titles) > widest
+        if _are_headings(found, patterns, required) and not sentence:
             return found
     if bare and first >= 0:
         separator = _separator_of_numbers(lines[first])
@@ -188,4 +206,7 @@ def find(
     nearest = max((_held(found, patterns) for found in candidates), key=len, default=set())
     missing = " or ".join(role for role in required if role not in nearest) or "places"
     heads = ["x", "y"] * (len(required) == 1) + list(required)
-    raise InputError(f"{name} has no column of {missing}; head its columns {', '.join(heads)}")
+    raise InputError(
+        f"{name} has no column of {missing}; head its columns {', '.join(heads)}, "
+        "or name them with columns="
+    )

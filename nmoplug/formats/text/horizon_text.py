@@ -1,20 +1,34 @@
-"""A horizon's picks as OpendTect, Petrel, Charisma, Kingdom or a spreadsheet exports them."""
+"""A horizon's picks as OpendTect, Petrel, Charisma, Kingdom, IESX or a spreadsheet exports them."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from functools import partial
 
 import numpy as np
 
 from nmoplug.core.arrays import Array
-from nmoplug.core.exceptions import InputError
-from nmoplug.formats import locations
+from nmoplug.core.exceptions import InputError, log
+from nmoplug.formats import locations, remarks
 from nmoplug.formats.locations import Locations
 from nmoplug.formats.text import headings, tables
 from nmoplug.formats.text.surfaces import read_surface
 
-_BOTH_PLACES = {"inline": 0, "crossline": 1, "x": 2, "y": 3, "time": 4}
+NAMES = r"(horizon|surface|marker|event)( ?name)?|name"  # the headings of the horizons' names
+# x and y in 16 columns each, the segment and the symbol in 3, and the time in 9.
+_IESX = re.compile(r"([-\d. ]{12}E[-+]\d\d)([-\d. ]{12}E[-+]\d\d)[\d ]{2}\d[\d ]{2}\d(.{9})")
 _CHARISMA = re.compile(r"\s*INLINE\s*:\s*(\S+)\s+XLINE\s*:\s*(.*)", re.I)
 _LATEST_MS = 1000 * tables.LATEST
+
+
+@dataclass(frozen=True, eq=False)
+class Picks:
+    """The rows of a horizon's file."""
+
+    places: Locations
+    values: Array  # the times, as they stand
+    in_ms: bool = False  # the file says that they are in milliseconds
+    labels: Mapping[str, Sequence[str]] = field(default_factory=dict)  # its other columns
 
 
 def _follow(numbers: Array, points: Array) -> bool:
@@ -30,65 +44,116 @@ def _follow(numbers: Array, points: Array) -> bool:
     return bool(rank and sizes[-1] > max(sizes[0] / 10, miss))
 
 
-def _layout(values: Array) -> dict[str, int]:
-    """A place and a time; or a place both by lines and by coordinates, and then a time."""
-    if values.shape[1] < 3:
-        raise InputError("a horizon has three columns or more; give x, y and time")
-    if values.shape[1] > 4:
-        first, second = values[:, :2], values[:, 2:4]
-        larger = np.nanmax(np.ptp(second, axis=0)) > np.nanmax(np.ptp(first, axis=0))
-        no_time = np.nanmedian(np.abs(second).min(axis=1)) > _LATEST_MS
-        if (no_time and not np.any(first % 1)) or (
-            _follow(first, second) and (larger or np.any(second % 1))
-        ):
-            return _BOTH_PLACES
-        if _follow(second, first):
-            return {"x": 0, "y": 1, "inline": 2, "crossline": 3, "time": 4}
-    return {"x": 0, "y": 1, "time": 2}
+def _is_count(values: Array) -> bool:
+    """Whether a column counts segments or traces: small whole numbers, or ones that step evenly."""
+    values = values[np.isfinite(values)]
+    if not values.size or np.any(values % 1):
+        return False
+    steps = np.abs(np.diff(values))
+    even = len(steps) > 2 and np.median(steps) > 0 and np.mean(steps == np.median(steps)) > 0.75
+    return bool(even or np.median(np.abs(values)) <= tables.LATEST or values.min() == 1)
+
+
+def _layout(name: str, values: Array) -> dict[str, int]:
+    """The coordinates, with the lines before or after them if they are there, and then the time."""
+    count = values.shape[1]
+    if count < 3:
+        raise InputError(f"{name} has under three columns of numbers; give x, y and time")
+    # No time is as large as projected coordinates are. Local ones come first, or after the lines.
+    large = np.median(np.nan_to_num(np.abs(values)), axis=0) > _LATEST_MS
+    x = next((k for k in range(count - 2) if large[k] and large[k + 1]), 0)
+    if count > 4 and not large[x] and _follow(values[:, :2], values[:, 2:4]):
+        spans = np.ptp(np.nan_to_num(values[:, :4]), axis=0)
+        x = 2 * bool(spans[2:].max() > spans[:2].max() or np.any(values[:, 2:4] % 1 > 0))
+    roles, points = {"x": x, "y": x + 1, "time": x + 2}, values[:, x : x + 2]
+    if x == 2 and not np.any(values[:, :2] % 1 > 0):
+        roles |= {"inline": 0, "crossline": 1}
+    elif count > x + 4 and _follow(values[:, x + 2 : x + 4], points):
+        roles |= {"inline": x + 2, "crossline": x + 3, "time": x + 4}
+    if roles["time"] < count - 1 and _is_count(values[:, roles["time"]]):
+        raise InputError(
+            f"{name} has no headings, and the column after its places may count traces or "
+            "segments; say which is the time, as in columns=x,y,-,time"
+        )
+    return roles
+
+
+def _charisma(lines: Sequence[str]) -> list[str]:
+    """Charisma's lines as a table. They may lack x and y."""
+    rows = [[row[1], *row[2].split()[:4]] for row in map(_CHARISMA.match, lines) if row]
+    return ["inline xline x y z" if len(rows[0]) == 5 else "inline xline z", *map(" ".join, rows)]
+
+
+def _iesx(lines: Sequence[str]) -> list[str]:
+    """IESX card images as a table. A PROFILE card names the horizon of the cards after it."""
+    rows, horizon = ["horizon\tx\ty\tz"], ""
+    for line in lines:
+        if line.startswith("PROFILE"):
+            horizon = line[8:25].strip()
+        elif card := _IESX.match(line):
+            rows.append("\t".join([horizon, *card.groups()]))
+        elif re.match(r"\s*[-\d]", line):
+            rows.append(f"{horizon}\t{line}")  # refused as a row, which names the fault
+    return rows
 
 
 def _table(name: str, lines: Sequence[str]) -> tables.Table:
-    if any(map(_CHARISMA.match, lines[:200])):
-        rows = map(_CHARISMA.match, lines)
-        lines = [" ".join([row[1], *row[2].split()[:4]]) if row else "" for row in rows]
-        columns = _BOTH_PLACES if len(max(lines).split()) == 5 else {}
-        return tables.parse_table(name, lines, {}, (), lambda v: columns or _layout(v))
-    # Z is the time, unless another column is.
     named = {"time": tables.TIME, **locations.PATTERNS}
+    layout = partial(_layout, name)
+    form = tables.Form(named, ("time",), layout, further=NAMES, nulls=True)
+    top = [] if form.named else lines[: headings.SEARCHED]
+    if any(map(_CHARISMA.match, top)):
+        lines = _charisma(lines)
+    elif any(map(_IESX.match, top)):
+        lines = _iesx(lines)
+    # Z is the time, unless another column is.
     if not headings.has_columns(lines, named, ("time",)):
         named["time"] += "|z|z value|elevation time"
-    return tables.parse_table(name, lines, named, ("time",), _layout)
+    return tables.parse_table(name, lines, form)
 
 
-def read_picks(name: str) -> tuple[Locations, Array, bool]:
-    """The places, the times as they stand, and whether the file says that those are in ms."""
+def read_picks(name: str) -> Picks:
+    """The rows of a file, of one horizon or of several."""
     name, lines = tables.read_lines(name)
-    top = "\n".join(line for line in lines[:200] if line[:1] in headings.COMMENTS)
+    comments = tables.comments_of(lines)
     # Petrel's comments give the units; it calls the unit of any Z that of depth.
     plane, vertical = (
-        re.search(rf"Unit in {what}[^:]*:\s*(\w+)", top) for what in ("X and Y", "(?:depth|time|Z)")
+        re.search(rf"Unit in {what}[^:]*:\s*(\w+)", "\n".join(comments))
+        for what in ("X and Y", "(?:depth|time|Z)")
     )
     if surface := read_surface(name, lines):
-        return Locations(name, dict(zip("xy", surface[0].T, strict=True))), surface[1], False
+        remarks.check_in_time(name, comments)
+        return Picks(Locations(name, dict(zip("xy", surface[0].T, strict=True))), surface[1])
     table = _table(name, lines)
-    if table.length_unit("time"):
+    profile = next((line for line in lines[:5] if line.startswith("PROFILE")), "")
+    if table.length_unit("time") or re.search(r" (m|ft) +(m|ft)\s*$", profile):
         raise InputError(f"{name} is in depth; export the horizon in two-way time")
     table.check_unit("time", "time")
+    if not set(table.words["time"]) - {"z", "value"}:
+        remarks.check_in_time(name, tables.comments_of(lines, table.unused))
     if plane and "x" in table.words and not table.length_unit("x"):
         table.words["x"] += [plane[1]]
     places = Locations.of(table)
     if set(places.values) in (set(), {"x"}, {"y"}):
         raise InputError(f"{name} has no column of x or y; head its columns x, y, time")
+    times = table.columns["time"]
+    unplaced = np.isfinite(times) & np.isnan(list(places.values.values())).any(axis=0)
+    if unplaced.any():
+        log.warning(
+            f"{name}: {unplaced.sum()} of its picks have no place, and are passed over; the first "
+            f"is on line {table.lines[unplaced.argmax()]}"
+        )
     stated = table.in_milliseconds("time") or (vertical and vertical[1] in headings.MILLISECONDS)
-    return places, table.columns["time"], bool(stated)
+    return Picks(places, times, bool(stated), table.unused)
 
 
 def read_tied(name: str) -> tables.Table:
     """A table whose rows have both lines and coordinates: a survey's corners, or a horizon."""
     name, lines = tables.read_lines(name)
     needed = ("inline", "crossline", "x", "y")
-    if headings.has_columns(lines, locations.PATTERNS, needed):
-        return tables.parse_table(name, lines, locations.PATTERNS, needed)
+    form = tables.Form(locations.PATTERNS, needed)
+    if form.named or headings.has_columns(lines, locations.PATTERNS, needed):
+        return tables.parse_table(name, lines, form)
     if not (table := _table(name, lines)).columns.keys() >= set(needed):
         raise InputError(f"{name} ties no lines to x and y; head its columns {', '.join(needed)}")
     return table

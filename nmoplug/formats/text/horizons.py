@@ -1,5 +1,6 @@
 """Interpreted horizons, as RSF maps or as text: their picks, and their times on a grid."""
 
+import re
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
@@ -8,15 +9,17 @@ import numpy as np
 from nmoplug.core import units
 from nmoplug.core.arrays import Array
 from nmoplug.core.axes import Grid
-from nmoplug.core.exceptions import InputError
+from nmoplug.core.exceptions import InputError, log
 from nmoplug.core.lines import LineNumbers, fit_lines
 from nmoplug.formats import cubes, files, locations, rsf
 from nmoplug.formats.locations import Locations
 from nmoplug.formats.text import horizon_text, tables
 from nmoplug.formats.text.headings import MILLISECONDS
-from nmoplug.geometry.horizon import Horizon, times_on
+from nmoplug.formats.text.horizon_text import Picks
+from nmoplug.geometry.horizon import Horizon, are_apart, from_the_top, times_on
 
 NULLS = (999, 999.25, 999.9, 999.99, 9999, 9999.25, 9999.9, 9999.99)  # of either sign
+_MOST_HORIZONS = 100  # in one file: a column with more values than this holds something else
 _TIE = ", or tie the lines to coordinates with corners="
 
 
@@ -36,12 +39,41 @@ def _horizon(points: Array, values: Array, in_ms: bool, end: float | None) -> Ho
     return Horizon(points[held][kept], times[kept], len(values) == 1 and bool(kept.any()))
 
 
+def _horizons(points: Array, picks: Picks, end: float | None) -> list[Horizon]:
+    """The horizons in one file, from the top down.
+
+    A column of names parts horizons if its groups lie at different times where they meet. The
+    names of lines or of interpreters do not.
+    """
+    name, found = picks.places.name, [_horizon(points, picks.values, picks.in_ms, end)]
+    for title, labels in picks.labels.items():
+        if not 1 < len(set(labels)) <= _MOST_HORIZONS:
+            continue
+        names, group = np.unique(labels, return_inverse=True)
+        parts = [
+            replace(_horizon(points[rows], picks.values[rows], picks.in_ms, end), name=str(label))
+            for label, rows in zip(names, group == np.arange(len(names))[:, None], strict=True)
+        ]
+        parts = [part for part in parts if len(part.times)]
+        headed = re.fullmatch(horizon_text.NAMES, title, re.I) and title.lower() != "name"
+        if len(parts) > 1 and (headed or are_apart(parts)):
+            found = from_the_top(parts)
+            log.info(f"{name} holds the horizons {', '.join(each.name for each in found)}")
+            break
+    if any(each.has_two_times() for each in found):
+        raise InputError(
+            f"{name} has two times at many places; give each horizon a file of its own, or a "
+            "column with its name"
+        )
+    return found
+
+
 def _is_rsf(name: str) -> bool:
     with files.open_input(name) as stream:
         return name.lower().endswith(".rsf") or b"n1=" in stream.read(1 << 16)
 
 
-def _from_rsf(name: str, grid: Grid) -> Iterator[tuple[Locations, Array, bool]]:
+def _from_rsf(name: str, grid: Grid) -> Iterator[Picks]:
     """A map (x, y), or several: along axis 3, or as in our cubes along axis 1."""
     times, header = rsf.read(name)
     sizes, bins = ([axis.n for axis in axes if axis.n > 1] for axes in (header.axes, grid.axes))
@@ -57,7 +89,7 @@ def _from_rsf(name: str, grid: Grid) -> Iterator[tuple[Locations, Array, bool]]:
         places = locations.on_axes(name, own)
         if own.size == grid.size and not placed:
             places = Locations(name, dict(zip("xy", grid.points().T, strict=True)))
-        yield places, one.astype(float), header.text("unit").lower() in MILLISECONDS
+        yield Picks(places, one.astype(float), header.text("unit").lower() in MILLISECONDS)
 
 
 def read_horizon_picks(
@@ -72,18 +104,20 @@ def read_horizon_picks(
     `grid` holds the data's midpoints. The `end` of the record [s] settles the unit of times that
     name none, and `lines` places picks that have only an inline and a crossline.
     """
-    horizons, numbered = [], locations.numbers_of(grid)
+    horizons: list[Horizon] = []
+    numbered = locations.numbers_of(grid)
     for name in names:
         maps = _from_rsf(name, grid) if _is_rsf(name) else [horizon_text.read_picks(name)]
-        for places, values, in_ms in maps:
+        for picks in maps:
+            places = picks.places
             if numbered and not places.has_coordinates:
                 points = places.as_numbers(numbered)
             elif not (places.has_coordinates or places.axes or lines):
                 raise places.unplaced(_TIE)
             else:
                 points = places.points(unit, lines)
-            horizons.append(found := _horizon(points, values, in_ms, end))
-            if places.may_be_lines and lines is None and np.isnan(found.on(grid)).all():
+            horizons += (found := _horizons(points, picks, end))
+            if places.may_be_lines and lines is None and np.isnan(found[0].on(grid)).all():
                 raise InputError(
                     f"{name} misses the midpoints as x and y, and the data hold no inline and "
                     f"crossline numbers to place it by; export it with x and y{_TIE}"

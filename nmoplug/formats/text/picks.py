@@ -17,8 +17,8 @@ from nmoplug.formats.text import tables
 from nmoplug.formats.text.headings import PERCENT
 from nmoplug.geometry import lattice
 
-_KIND = r"(nmo|stack|stk|stacking|rms|mig|migration)"
-_VELOCITY = rf"(v|vel|velocity)( ?{_KIND})?|{_KIND} ?(vel|velocity)"
+RMS = r"(nmo|stack|stk|stacking|rms|mig|migration)"
+_VELOCITY = rf"(v|vel|velocity)( ?{RMS})?|{RMS} ?(vel|velocity)"
 COLUMNS = {
     "time": tables.TIME,
     "azimuth": r"az|azi|azim|azimuth|sector azimuth",
@@ -141,7 +141,8 @@ def read_picks(
 
     Inlines and crosslines are placed by `lines`. Without it they stand for x and y, as CDPs do.
     """
-    table = tables.read_table(source, COLUMNS, ("time", "azimuth", "velocity"))
+    form = tables.Form(COLUMNS, ("time", "azimuth", "velocity"))
+    table = tables.parse_table(*tables.read_lines(source), form)
     columns, picked = table.columns, picked_rows(table)
     picked &= columns["time"] > 0
     if not picked.any():

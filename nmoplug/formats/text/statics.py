@@ -151,7 +151,8 @@ def read_statics(path: PathLike | None, unit: str) -> StationStatics:
     name = "standard input" if path is None else str(files.as_path(path))
     with files.open_input(path) as stream:
         lines = decode(stream.read(), name).split("\n")
-    table = tables.parse_table(name, lines, _COLUMNS | _DRAWS, ("x", "y", "static"))
+    form = tables.Form(_COLUMNS | _DRAWS, ("x", "y", "static"), further="kind|status")
+    table = tables.parse_table(name, lines, form)
     columns, kinds = table.columns, _column_of(table, f"{_SOURCE}|{_RECEIVER}")
     table.refuse(np.equal(kinds, ""), "give a column `kind` that says source or receiver")
     receiver = np.array([bool(re.fullmatch(_RECEIVER, word)) for word in kinds])

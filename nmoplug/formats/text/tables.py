@@ -1,17 +1,18 @@
 """Tables of numbers, however a spreadsheet or a processing system saved them."""
 
 import re
-from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from itertools import islice, takewhile
 
 import numpy as np
 
 from nmoplug.core import units
 from nmoplug.core.arrays import Array
-from nmoplug.core.exceptions import InputError
+from nmoplug.core.exceptions import InputError, log
 from nmoplug.formats import files
 from nmoplug.formats.files import PathLike
-from nmoplug.formats.text import cells, headings
+from nmoplug.formats.text import cells, headings, named_columns
 from nmoplug.formats.text.decoding import decode
 from nmoplug.formats.text.headings import MILLISECONDS, RADIANS
 
@@ -20,6 +21,7 @@ _COORDINATE = r"((cdp|cmp|bin|midpoint|utm|world|map) ?)?({})( ?coord(inate)?)?"
 X, Y = _COORDINATE.format("x|east(ing)?"), _COORDINATE.format("y|north(ing)?")
 LATEST = 60.0  # s: no record is longer, so a later time is in milliseconds
 _BEYOND_RECORD = 10  # times this many records long are in milliseconds too
+_LARGEST = 1e15  # no coordinate, time or velocity is; mapping programs mark nulls with 1e30
 
 # Names the columns of a table that has no headings, from its numbers: role and column.
 Layout = Callable[[Array], dict[str, int]]
@@ -33,6 +35,23 @@ def in_seconds(times: Array, end: float | None = None) -> Array:
 
 
 @dataclass(frozen=True)
+class Form:
+    """A kind of table."""
+
+    patterns: Mapping[str, str]  # the headings of each role that a column may have
+    required: Sequence[str] = ()
+    layout: Layout | None = None  # if it may have no headings
+    texts: Sequence[str] = ()  # the roles that hold names
+    further: str = ""  # a pattern of other headings that the user may give its columns
+    nulls: bool = False  # whether a huge number is a null, or else a fault
+
+    @property
+    def named(self) -> list[named_columns.Names]:
+        """The lists of `columns=` that are meant for it."""
+        return named_columns.lists_for(self.patterns, self.required, self.further)
+
+
+@dataclass(frozen=True)
 class Table:
     """Columns of numbers, with NaN for empty cells, and the words of each one's heading."""
 
@@ -41,6 +60,26 @@ class Table:
     words: dict[str, list[str]]  # all empty in a table with no headings
     lines: Array  # each row's line in the file
     unused: dict[str, Sequence[str]] = field(default_factory=dict)  # other cells, by heading
+    texts: dict[str, Sequence[str]] = field(default_factory=dict)  # the roles that hold names
+    separator: str = " "
+
+    def with_numbers(self, named: Mapping[str, Sequence[str]], nulls: bool = False) -> "Table":
+        """The table with more columns, from their cells. A unit may follow each number."""
+        named, words = dict(named), {key: headings.words_of(key) for key in named} | self.words
+        for key, column in named.items():
+            if unit := headings.unit_in_cells(column):
+                named[key] = [cell.removesuffix(unit) for cell in column]
+                words[key] = _with_unit(self.name, key, words[key], unit)
+        parsed = cells.parse(self.name, named, self.lines, self.separator)
+        for key, values in parsed.items():
+            huge = np.abs(values) > _LARGEST
+            self.refuse(huge & (not nulls), f"the {key} is far too large; mend it")
+            values[huge] = np.nan
+        return replace(self, columns=self.columns | parsed, words=words)
+
+    def lengths(self, column: str, unit: str) -> Array:
+        """A column in `unit`, from that of its heading."""
+        return self.columns[column] * units.conversion(self.length_unit(column), unit)
 
     def length_unit(self, column: str) -> str:
         return next(filter(None, map(units.length_unit, self.words.get(column, ()))), "")
@@ -86,20 +125,22 @@ def read_lines(source: PathLike) -> tuple[str, list[str]]:
         return name, decode(stream.read(), name).split("\n")
 
 
-def read_table(source: PathLike, patterns: Mapping[str, str], required: Sequence[str]) -> Table:
-    """The columns of a file whose headings match `patterns`."""
-    return parse_table(*read_lines(source), patterns, required)
+def comments_of(lines: Sequence[str], headed: Iterable[str] = ()) -> list[str]:
+    """The words at the top of a file, and its comments, less lines with the titles `headed`."""
+    top = takewhile(lambda line: not re.match(r"\s*[-+.\d]+[\s,;|]+[-+.\d]", line), lines)
+    worded = (line for line in islice(top, headings.SEARCHED) if len(re.findall(r"\d+", line)) < 3)
+    comments = [*worded, *filter(headings.is_comment, lines[: headings.SEARCHED])]
+    titles = [title.partition(" (")[0] for title in headed if title]
+    return [line for line in comments if not any(title in line for title in titles)]
 
 
-def parse_table(
-    name: str,
-    lines: Sequence[str],
-    patterns: Mapping[str, str],
-    required: Sequence[str],
-    layout: Layout | None = None,
-) -> Table:
-    """The columns whose headings match `patterns`; with no headings, those that `layout` names."""
-    found = headings.find(name, lines, patterns, required, bare=layout is not None)
+def parse_table(name: str, lines: Sequence[str], form: Form) -> Table:
+    """The columns of the roles of a `form`, by the user's names, the headings, or the numbers."""
+    if form.named:
+        numeric = {role: p for role, p in form.patterns.items() if role not in form.texts}
+        found = named_columns.headed_by(name, lines, form.named, numeric)
+    else:
+        found = headings.find(name, lines, form.patterns, form.required, form.layout is not None)
     rows = _rows(lines, found)
     titles = list(found.titles)
     if rows and titles and headings.are_units(first := next(iter(rows.values()))):
@@ -107,39 +148,79 @@ def parse_table(
         del rows[next(iter(rows))]
     if not rows:
         raise InputError(f"{name} has no rows of numbers; add some under its headings")
+    if titles and not found.given and _begin_with_names(rows, titles, form):
+        titles.insert(0, "name")
+    if not found.given:
+        _check_widths(name, rows, titles, found.separator)
+    if form.layout is not None and not titles:
+        return _unheaded(name, rows, found.separator, form)
+
+    roles = headings.roles(name, titles, form.patterns)
+    rows = {line: row for line, row in rows.items() if any(row[k] for k in roles.values())}
+    if not rows:
+        raise InputError(f"{name} has no rows of numbers; add some under its headings")
+    columns = list(zip(*rows.values(), strict=False))
+    others = [k for k in range(len(titles)) if k not in roles.values()]
+    table = Table(
+        name,
+        {},
+        {role: headings.words_of(titles[k]) for role, k in roles.items()},
+        np.array(list(rows)),
+        {titles[k]: columns[k] for k in others if not (found.given and titles[k][:1] in "-")},
+        {role: columns[k] for role, k in roles.items() if role in form.texts},
+        found.separator,
+    )
+    numbers = {role: columns[k] for role, k in roles.items() if role not in form.texts}
+    return table.with_numbers(numbers, form.nulls)
+
+
+def _begin_with_names(rows: Mapping[int, list[str]], titles: Sequence[str], form: Form) -> bool:
+    """Whether each row has a name before the cells that the headings are for, as OpendTect's do."""
+    if headings.role(titles[0], form.patterns) in (None, *form.texts):
+        return False
+    return all(len(row) == len(titles) + 1 and not cells.is_number(row[0]) for row in rows.values())
+
+
+def _check_widths(
+    name: str, rows: Mapping[int, list[str]], titles: Sequence[str], separator: str
+) -> None:
     width = len(titles) or len(next(iter(rows.values())))
     for number, row in rows.items():
-        if any(row[width:]) or (not titles and len(row) < width):
+        if any(row[width:]) or len(row) < width:
+            cure = "mend the line, or name the columns with columns="
+            if separator == "," and len(row) > width and any(cell.isdigit() for cell in row[1:]):
+                cure = "if it has decimal commas, separate the cells with semicolons"
+            elif separator == " " and len(row) > width and not all(map(cells.is_number, row)):
+                cure = "put names that hold blanks in quotes"
             raise InputError(
                 f"{name}, line {number}: there are {'more' if row[width:] else 'fewer'} cells than "
-                f"{'headings' if titles else 'in the first row'}; "
-                "with decimal commas, separate the cells with semicolons"
+                f"{'headings' if titles else 'in the first row'}; {cure}"
             )
-    columns = list(zip(*rows.values(), strict=False))
-    numbers = np.array(list(rows))
-    if layout is not None and not titles:
-        named = {f"column {k + 1}": column for k, column in enumerate(columns)}
-        named = {key: column for key, column in named.items() if cells.is_number(column[0])}
-        values = np.column_stack(list(cells.parse(name, named, numbers, found.separator).values()))
-        chosen = {role: values[:, k] for role, k in layout(values).items()}
-        return Table(name, chosen, {role: [] for role in chosen}, numbers)
-    roles = headings.roles(name, titles, patterns)
-    held = np.array([any(row[k] for k in roles.values()) for row in rows.values()])
-    if not held.any():
-        raise InputError(f"{name} has no rows of numbers; add some under its headings")
-    wanted = {role: columns[k] for role, k in roles.items()}
-    words = {role: headings.words_of(titles[k]) for role, k in roles.items()}
-    for role, column in wanted.items():
-        if unit := headings.unit_in_cells(column):
-            wanted[role] = tuple(cell.removesuffix(unit) for cell in column)
-            words[role] = _with_unit(name, role, words[role], unit)
-    parsed = cells.parse(name, wanted, numbers, found.separator)
-    unused: dict[str, Sequence[str]] = {
-        title: [cell for cell, keep in zip(columns[k], held, strict=True) if keep]
-        for k, title in enumerate(titles)
-        if k not in roles.values()
+
+
+def _unheaded(name: str, rows: Mapping[int, list[str]], separator: str, form: Form) -> Table:
+    """A table whose numbers must show what its columns are. It tells of those that it leaves."""
+    assert form.layout is not None
+    named = {f"column {k}": column for k, column in enumerate(zip(*rows.values(), strict=False), 1)}
+    numeric = {
+        key: column
+        for key, column in named.items()
+        if cells.is_number(next(filter(None, column), ""))
     }
-    return Table(name, {k: v[held] for k, v in parsed.items()}, words, numbers[held], unused)
+    table = Table(name, {}, {}, np.array(list(rows)), separator=separator)
+    parsed = table.with_numbers(numeric, form.nulls).columns
+    keys = list(parsed)
+    chosen = {role: keys[k] for role, k in form.layout(np.column_stack([*parsed.values()])).items()}
+    unused = {key: column for key, column in named.items() if key not in chosen.values()}
+    if unused.keys() & parsed.keys():
+        roles = {key: role for role, key in chosen.items()}
+        log.warning(
+            f"{name} has no headings, and is read as columns="
+            f"{','.join(roles.get(key, '-') for key in named)}, which passes over the numbers in "
+            "each -; give columns= if that is wrong"
+        )
+    columns = {role: parsed[key] for role, key in chosen.items()}
+    return replace(table, columns=columns, words={role: [] for role in chosen}, unused=dict(unused))
 
 
 def _with_unit(name: str, role: str, heading: list[str], unit: str) -> list[str]:

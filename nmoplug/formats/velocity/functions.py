@@ -1,5 +1,6 @@
 """Velocities that were picked: a list, a table, or a processing system's cards."""
 
+import re
 from dataclasses import dataclass
 from functools import partial
 from hashlib import sha256
@@ -11,6 +12,7 @@ from nmoplug.core.arrays import Array
 from nmoplug.core.axes import Axis
 from nmoplug.core.ellipse import Ellipses
 from nmoplug.core.exceptions import InputError
+from nmoplug.formats import remarks
 from nmoplug.formats.locations import Locations
 from nmoplug.formats.text import cards, picks, tables
 from nmoplug.formats.text.decoding import decode
@@ -65,6 +67,8 @@ def from_list(name: str, numbers: Array) -> Velocity:
 
 def _layout(name: str, values: Array) -> dict[str, int]:
     """A function's time changes at every row, and its velocity comes next. Its place does not."""
+    if values.shape[1] < 2:
+        raise InputError(f"{name} has one column of numbers; give a time and a velocity")
     changes = (np.diff(values, axis=0) != 0).all(axis=0) & (np.diff(values, axis=0) > 0).any(axis=0)
     time = int(changes[:-1].argmax()) if changes[:-1].any() else values.shape[1] - 2
     after = values[:, time + 2 : time + 4]
@@ -78,7 +82,8 @@ def _layout(name: str, values: Array) -> dict[str, int]:
     azimuths = time > 0 and tables.LATEST < values[:, time].max() <= 360
     if places is None or azimuths:
         raise InputError(
-            f"{name}: its columns are not clear; head them, as in x, y, time, velocity"
+            f"{name}: its columns are not clear; head them, or name them as in "
+            "columns=x,y,time,velocity"
         )
     if time == 4 and np.ptp(values[:, :2]) > np.ptp(values[:, 2:4]):
         places = ("x", "y", "inline", "crossline")
@@ -87,10 +92,15 @@ def _layout(name: str, values: Array) -> dict[str, int]:
 
 def from_text(name: str, raw: bytes) -> Velocity:
     """A table or a card file, with or without places."""
-    lines = cards.as_table(name, decode(raw, name).split("\n"))
-    table = tables.parse_table(
-        name, lines, picks.COLUMNS, ("time", "velocity"), partial(_layout, name)
-    )
+    lines = decode(raw, name).split("\n")
+    form = tables.Form(picks.COLUMNS, ("time", "velocity"), partial(_layout, name))
+    rows = lines if form.named else cards.as_table(name, lines)
+    table = tables.parse_table(name, rows, form)
+    comments = tables.comments_of(lines, table.unused)
+    if rows is not lines or not table.words["time"]:
+        remarks.check_in_time(name, comments)
+    if not re.search(picks.RMS, " ".join(table.words["velocity"])):
+        remarks.check_rms(name, comments)
     picked = picks.picked_rows(table)
     places = picks.places_of(table, picked)
     times = table.columns["time"][picked] / (1000 if table.in_milliseconds("time") else 1)
@@ -117,7 +127,9 @@ def _refuse_second_functions(
     steps = np.diff(times[order])[np.diff(places[order]) == 0]
     rows = np.column_stack([places, times, table.columns["velocity"][picked]])
     twice = len(np.unique(rows, axis=0)) > len(np.unique(rows[:, :2], axis=0))
-    if twice or (table.unused and (steps < 0).any() and (steps > 0).any()):
+    if twice or (
+        (table.unused or not table.words["time"]) and (steps < 0).any() and (steps > 0).any()
+    ):
         raise InputError(
             f"{table.name} has two functions at one place; give each its x and y, inline and "
             "crossline, or cdp, and its picks in order of time"

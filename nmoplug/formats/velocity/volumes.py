@@ -13,7 +13,7 @@ from nmoplug.core.arrays import Array
 from nmoplug.core.axes import Axis
 from nmoplug.core.ellipse import Ellipses
 from nmoplug.core.exceptions import InputError
-from nmoplug.formats import cubes, locations, rsf, segy
+from nmoplug.formats import cubes, locations, remarks, rsf, segy
 from nmoplug.formats.cubes import ellipses
 from nmoplug.formats.cubes.velocities import VelocityCube, open_cube
 from nmoplug.formats.locations import Locations
@@ -164,6 +164,8 @@ def from_rsf(name: str, reader: rsf.Reader, unit: str | None = None) -> Velocity
 
 def from_segy(name: str, file: segy.SegyFile) -> Velocity:
     """A volume whose traces are placed by their coordinates, or else by their numbers."""
+    remarks.warn_of_depth(name, file.text_header())
+    remarks.warn_of_interval_velocities(name, file.text_header())
     keys = ("cdpx", "cdpy", "sx", "sy", "iline", "xline", "cdp", "scalco", "delrt")
     positions = {key: segy.BYTES[key] for key in keys}
     blocks = [segy.words(block, file.order, positions) for block in file.traces.headers()]
