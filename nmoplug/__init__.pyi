@@ -1,7 +1,5 @@
 # The public API. Editors read this file, and so does __init__.py.
 
-from nmoplug.formats.text.named_columns import table_columns as table_columns
-
 from .analysis.avo.estimator import azimuthal_avo as azimuthal_avo
 from .analysis.avo.result import AzimuthalAvo as AzimuthalAvo
 from .analysis.estimator import estimate as estimate
@@ -23,6 +21,7 @@ from .formats.prestack.read import read_gathers as read_gathers
 from .formats.text.logs import read_log as read_log
 from .formats.text.models import read_model as read_model
 from .formats.text.models import write_model as write_model
+from .formats.text.named_columns import table_columns as table_columns
 from .intervals.dix import dix as dix
 from .intervals.interpolation import resample as resample
 from .intervals.regularised import smooth_dix as smooth_dix

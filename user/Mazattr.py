@@ -26,6 +26,7 @@ north, anisotropy is 100 (vfast / vslow - 1), and errors are one standard deviat
 # par.bool("mask")  # blank values whose status casts doubt on them; by default with segy=, tables= and gpkg=
 # par.float("null")  # stands for a value that does not exist; by default -1, 0 for signed amplitudes, and with tables= what that software expects
 # par.string("unit")  # unit of length (m, km, ft), in place of the header's
+# par.string("columns")  # names for a table's columns from the left, with - for one to pass over, as in -,x,y,time_ms; part the lists of several tables with colons
 
 import sys
 

@@ -18,6 +18,7 @@ weak picks count for less.
 # par.float("smooth", 0.03)  # standard deviation of the smoothing along time [s]; more for weak picks (at least 0)
 # par.string("weight")  # write the semblance at the picks here
 # par.string("unit")  # unit of length (m, km, ft), in place of the header's
+# par.string("columns")  # names for a table's columns from the left, with - for one to pass over, as in -,x,y,time_ms; part the lists of several tables with colons
 
 import sys
 

@@ -55,6 +55,7 @@ Only a result whose status is ok is drawn in full strength.
 # par.float("replacement")  # apply elevation statics, with this replacement velocity (above 0)
 # par.string("index")  # folder that keeps the traces' index for later runs, or n; by default that of a large survey is kept under the datapath, or else in ~/.cache/nmoplug
 # par.string("unit")  # unit of length (m, km, ft), in place of the header's
+# par.string("columns")  # names for a table's columns from the left, with - for one to pass over, as in -,x,y,time_ms; part the lists of several tables with colons
 # par.string("bin")  # spacing of the superbins (DX or DX,DY), or all; by default one with a useful fold
 # par.string("lines")  # bin on the survey's own grid: the inlines and crosslines in a superbin (at least 1)
 # par.float("radius")  # a superbin takes the traces this near its centre; by default its own cell (above 0)

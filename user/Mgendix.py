@@ -29,6 +29,7 @@ instead. smooth= inverts a time-sampled cube for smooth intervals, which are alw
 # par.string("model")  # model file (TOML)
 # par.string("mode", p)  # [p/s1/s2/sv/sh] the wave: P, the fast or the slow shear wave, or in TI models SV or SH
 # par.string("unit")  # unit of length (m, km, ft), in place of the header's
+# par.string("columns")  # names for a table's columns from the left, with - for one to pass over, as in -,x,y,time_ms; part the lists of several tables with colons
 
 import sys
 

@@ -20,6 +20,7 @@ model= gives the exact effective ellipse of each reflector, at x= y= or on a gri
 # par.string("picks")  # table of picks, in place of standard input
 # par.string("weight")  # weights, shaped like the velocity cube
 # par.string("unit")  # unit of length (m, km, ft), in place of the header's
+# par.string("columns")  # names for a table's columns from the left, with - for one to pass over, as in -,x,y,time_ms; part the lists of several tables with colons
 # par.string("method")  # [layer/dix/ray] the single-layer equation, generalized Dix averaging, or dynamic ray tracing; by default the cheapest that is exact
 # par.string("model")  # model file (TOML)
 # par.string("mode", p)  # [p/s1/s2/sv/sh] the wave: P, the fast or the slow shear wave, or in TI models SV or SH
