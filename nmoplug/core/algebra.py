@@ -11,6 +11,7 @@ from nmoplug.core.arrays import Array, ArrayLike
 from nmoplug.core.moveout import ETA_RANGE, squared_time
 
 SIGNIFICANT_CHI2 = 5.991  # a circle exceeds this by chance 5 % of the time
+ONE_SIDED = 1.645  # standard deviations that an error exceeds on one side 5 % of the time
 # Takes W to (mean, c, s) with 1 / V²(α) = mean + c cos 2α + s sin 2α.
 HARMONICS = np.array([[0.5, 0.5, 0.0], [-0.5, 0.5, 0.0], [0.0, 0.0, 1.0]])
 FROM_HARMONICS = np.array([[1.0, -1.0, 0.0], [1.0, 1.0, 0.0], [0.0, 0.0, 1.0]])
@@ -175,6 +176,19 @@ def eigenvalue_errors(w: Array, covariance: Array) -> tuple[Array, Array]:
         value, error = np.sum(terms * w, axis=-1), np.sqrt(np.maximum(variance, 0))
         reach = np.maximum(reach, [error - (value - small) / 2, error - (large - value) / 2])
     return reach[0], reach[1]
+
+
+def worst_radius_error(w: Array, covariance: Array) -> Array:
+    """The standard deviation of W's azimuthal part (c, s), in its worst measured direction."""
+    _, along, across, mixed = _polar_errors(w, covariance)
+    return np.sqrt(np.maximum((along + across) / 2 + np.hypot((along - across) / 2, mixed), 0))
+
+
+def anisotropy_limit(w: Array, covariance: Array) -> Array:
+    """What the anisotropy [%] is under, at any azimuth, with a confidence of at least 95 %."""
+    small, large, _ = principal(w)
+    reach = ONE_SIDED * np.nan_to_num(worst_radius_error(w, covariance))
+    return 100 * (velocity_of(small - reach) / velocity_of(large + reach) - 1)
 
 
 def could_be_circle(w: Array, covariance: Array) -> Array:

@@ -12,7 +12,7 @@ from nmoplug.core.arrays import Array, ArrayLike
 from nmoplug.core.axes import Axis, Grid
 from nmoplug.core.exceptions import InputError
 from nmoplug.core.results import Result
-from nmoplug.core.status import Method, Status, worst
+from nmoplug.core.status import WELL_FRACTURED, Method, Status, worst
 
 CIRCLE = 1e-6  # eigenvalues this close differ by the rounding of a 32-bit file
 
@@ -296,6 +296,30 @@ class Ellipses(Result):
     def anisotropy_err(self) -> Array:
         """The error of `anisotropy`."""
         return self._errors[3]
+
+    @property
+    def anisotropy_limit(self) -> Array:
+        """What the anisotropy is under, at any azimuth, with a confidence of at least 95 %."""
+        limit = algebra.anisotropy_limit(self.w, self.covariance)
+        return np.where(np.isnan(self.anisotropy), np.nan, limit)
+
+    @property
+    def isotropic(self) -> Array:
+        """Where sound data show no azimuth, and `anisotropy_limit` is under 6 %."""
+        circle = (self.status == Status.OK) & np.isnan(self.azimuth)
+        circle |= self.status == Status.AZIMUTH_INSIGNIFICANT
+        return circle & (self.anisotropy_limit < WELL_FRACTURED)
+
+    @property
+    def anisotropy_thickness(self) -> Array:
+        """`anisotropy` times `thickness` [% unit], which a thin bed keeps in any interval."""
+        return self.anisotropy * self.thickness
+
+    @property
+    def anisotropy_thickness_err(self) -> Array:
+        """The error of `anisotropy_thickness`."""
+        of_thickness = self.anisotropy * np.nan_to_num(self.thickness_err)
+        return np.hypot(self.anisotropy_err * self.thickness, of_thickness)
 
     @property
     def relief(self) -> Array:

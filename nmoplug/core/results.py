@@ -53,6 +53,17 @@ class Result:
 
         return parts[0]._with(joined, ("x", "y"), grid=grid)
 
+    @classmethod
+    def joined(cls, blocks: Sequence[Self]) -> Self:
+        """Successive `blocks` of midpoints as one, shaped (midpoints, events), with no grid."""
+
+        def joined(name: str) -> Array:
+            arrays = (getattr(block, name) for block in blocks)
+            lead = blocks[0].x.ndim
+            return np.concatenate([each.reshape(-1, *each.shape[lead:]) for each in arrays])
+
+        return blocks[0]._with(joined, ("x", "y"), grid=None)
+
     def at(self, *midpoint: int) -> Self:
         """The rows of one `midpoint`, by its index on each midpoint axis."""
         return self._with(lambda name: getattr(self, name)[midpoint], ("x", "y"), grid=None)

@@ -4,7 +4,13 @@ from enum import IntEnum
 
 import numpy as np
 
+from nmoplug.core import algebra
 from nmoplug.core.arrays import Array, ArrayLike
+
+# Percent: the anisotropy of well-fractured rock. Data that allow this much do not show isotropy.
+WELL_FRACTURED = 6.0
+LIMIT_HOLDS = 0.9  # one limit of anisotropy for many rows is over this share of their own
+_TENTHS = round(10 * WELL_FRACTURED) + 1
 
 
 class Status(IntEnum):
@@ -87,12 +93,28 @@ class Tally:
 
     def __init__(self) -> None:
         self.counts = np.zeros(len(Status), dtype=np.int64)
+        self.limits = np.zeros(_TENTHS, dtype=np.int64)  # of isotropic rows, by tenths of a point
 
-    def add(self, status: Array) -> None:
+    def add(self, status: Array, w: Array | None = None, covariance: Array | None = None) -> None:
+        """Count some rows. With their ellipses and errors, the isotropic ones are told apart."""
         self.counts += np.bincount(np.ravel(status), minlength=len(Status))
+        if w is not None and covariance is not None:
+            circles = status == Status.AZIMUTH_INSIGNIFICANT
+            limits = algebra.anisotropy_limit(w[circles], covariance[circles])
+            tenths = np.ceil(10 * limits[limits < WELL_FRACTURED]).astype(int).clip(1)
+            self.limits += np.bincount(tenths, minlength=_TENTHS)
 
     def summary(self, noun: str) -> str:
-        """Such as "3 of 8 intervals flagged: 2 no-data, 1 thin-interval"; "" if all are ok."""
-        flagged = [f"{self.counts[s]} {s.label}" for s in Status if s and self.counts[s]]
-        share = f"{self.counts[1:].sum()} of {self.counts.sum()}"
-        return f"{share} {noun} flagged: {', '.join(flagged)}" if flagged else ""
+        """Such as "3 of 8 intervals flagged: 2 no-data, 1 thin-interval"; "" if all are ok.
+
+        Isotropic rows are an answer, and are counted apart.
+        """
+        counts, total, isotropic = self.counts.copy(), self.counts.sum(), self.limits.sum()
+        counts[Status.AZIMUTH_INSIGNIFICANT] -= isotropic
+        parts = []
+        if isotropic:
+            limit = np.searchsorted(np.cumsum(self.limits), LIMIT_HOLDS * isotropic) / 10
+            parts.append(f"{isotropic} of {total} {noun} isotropic: anisotropy under {limit:g} %")
+        if flagged := [f"{counts[s]} {s.label}" for s in Status if s and counts[s]]:
+            parts.append(f"{counts[1:].sum()} of {total} {noun} flagged: {', '.join(flagged)}")
+        return "; ".join(parts)

@@ -4,51 +4,79 @@ Reads an ellipse cube or an AVO cube. Writes an attribute cube (time or event, a
 midpoints), or one of: a table with csv=y, SEG-Y volumes with segy=, horizons with tables=, a
 GeoPackage of azimuth bars with gpkg=, a velocity cube with na=. Azimuths are degrees clockwise from
 north, anisotropy is 100 (vfast / vslow - 1), and errors are one standard deviation.
+
+With wells=, the table has a row for each well and interval. vpvs= or fill= add crack densities.
+A cube of intervals between horizons becomes SEG-Y volumes in time, or with domain=depth in depth.
 """
 
-from collections.abc import Iterator
-from dataclasses import dataclass
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 
 from nmoplug.core import units
 from nmoplug.core.arrays import Array
 from nmoplug.core.axes import Axis
-from nmoplug.core.ellipse import ROCK
+from nmoplug.core.ellipse import ROCK, Ellipses
 from nmoplug.core.exceptions import InputError, log
+from nmoplug.earth.cracks import QUANTITIES
+from nmoplug.earth.depths import with_depths
+from nmoplug.earth.sampling import filled
+from nmoplug.earth.wells import sample
 from nmoplug.formats import cubes, rsf
 from nmoplug.formats.cubes import velocities
 from nmoplug.formats.cubes.avo import AvoCube, is_avo
 from nmoplug.formats.cubes.ellipses import EllipseCube
 from nmoplug.formats.export import geopackage, horizons, volumes
-from nmoplug.formats.export.attributes import AVO, ELLIPSES, PLACE, ROCK_ELLIPSES, Rows
+from nmoplug.formats.export.attributes import ANSWER, AVO, ELLIPSES, PLACE, Rows, of_ellipses
 from nmoplug.formats.export.numbering import line_numbers
-from nmoplug.formats.export.table import write_table
+from nmoplug.formats.export.table import with_wells, write_table
 from nmoplug.formats.line_keys import lines_of
 from nmoplug.formats.rsf.header import Value
+from nmoplug.formats.segy.writing import segy_unit
 from nmoplug.formats.text import attributes
 from nmoplug.intervals.dix import check_times
 from nmoplug.intervals.interpolation import resample
 from nmoplug.programs.options import option
 from nmoplug.programs.program import Program
-from nmoplug.programs.shared import UnitOptions
+from nmoplug.programs.rock_options import RockOptions
+from nmoplug.programs.shared import UnitOptions, refuse_unused
 
 NULL = -1.0
 BAR = 0.9  # of the spacing of the bins, so that neighbouring bars do not touch
 LONE_BAR = 100.0  # m, at a single midpoint
+TIME_STEP, DEPTH_STEP = 0.004, {"m": 10.0, "ft": 25.0}
+MOST_SAMPLES = 65535  # of a SEG-Y trace
 
 
 @dataclass(frozen=True, kw_only=True)
-class Options(UnitOptions):
+class Options(RockOptions, UnitOptions):
     csv: bool = option(
         False, "write a table with one row for each midpoint and event", group="Output"
     )
     segy: str | None = option(
         None,
-        "write a time-sampled cube's attributes as SEG-Y; with several, NAME.sgy gives "
-        "NAME-vfast.sgy and so on",
+        "write the attributes of a time-sampled cube or of intervals as SEG-Y; with several, "
+        "NAME.sgy gives NAME-vfast.sgy and so on",
+    )
+    domain: Literal["time", "depth"] | None = option(
+        None, "vertical axis of the SEG-Y volumes of intervals; by default time"
+    )
+    step: float | None = option(
+        None,
+        f"their sample interval, in seconds or the cube's unit; by default {TIME_STEP:g} s, "
+        f"{DEPTH_STEP['m']:g} m or {DEPTH_STEP['ft']:g} ft",
+        above=0,
+    )
+    end: float | None = option(
+        None, "their last time or depth; by default the deepest base", above=0
+    )
+    gaps: bool = option(
+        True,
+        "leave their gaps empty. With n, as a migration needs, a missing value is the nearest "
+        "superbin's, and the last interval goes on to the end",
     )
     tables: str | None = option(
         None,
@@ -73,7 +101,8 @@ class Options(UnitOptions):
     attr: tuple[str, ...] | None = option(
         None,
         "attributes to write; by default all with csv=y, and otherwise the main ones. "
-        f"Of ellipses: {', '.join(ELLIPSES.columns)}. Of the rock, also: {', '.join(ROCK)}. "
+        f"Of ellipses: {', '.join(ELLIPSES.columns)}. Of the rock, also: "
+        f"{', '.join(ROCK + ANSWER)}. With vpvs= or fill=: {', '.join(QUANTITIES)} and their _err. "
         f"Of AVO: {', '.join(AVO.columns)}",
         group="Values",
     )
@@ -95,11 +124,12 @@ class Options(UnitOptions):
         if len(given := [name for name, value in outputs.items() if value is not None]) > 1:
             raise InputError(f"{' and '.join(given)} ask for different outputs; give one of them")
         needs = {"events": "csv=y", "style": "tables=", "crs": "gpkg=", "bar": "gpkg="}
+        needs |= {"wells": "csv=y"} | dict.fromkeys(("domain", "step", "end", "gaps"), "segy=")
         for name, output in needs.items():
-            if getattr(self, name) and output not in given:
+            if getattr(self, name) != getattr(Options, name) and output not in given:
                 raise InputError(f"{name}= applies to one output only; add {output}")
-        if self.na is not None and self.attr is not None:
-            raise InputError("na= writes velocities and no attributes; leave attr= out")
+        if self.na is not None:
+            refuse_unused(self, ("attr", "vpvs", "fill"), "na=, which writes velocities")
 
 
 class Export:
@@ -107,9 +137,17 @@ class Export:
 
     def __init__(self, reader: rsf.Reader, options: Options) -> None:
         self.options, self.avo = options, is_avo(reader.header)
-        self.cube: Any = (AvoCube if self.avo else EllipseCube)(reader, options.unit)
-        rock = isinstance(self.cube, EllipseCube) and self.cube.rock
-        self.offered = AVO if self.avo else ROCK_ELLIPSES if rock else ELLIPSES
+        kind: Any = AvoCube if self.avo else EllipseCube
+        self.cube = kind(reader, options.unit)
+        self.layered = not self.avo and self.cube.interval and self.cube.time is None
+        self.wells, self.offered = options.read_wells(self.cube.unit), AVO
+        if self.avo:
+            refuse_unused(options, ("vpvs", "fill"), "an AVO cube")
+        else:
+            cracks, wells = options.crack_model(), self.wells is not None
+            if cracks:
+                cracks.check(self.cube.interval, len(options.times or range(self.cube.count)))
+            self.offered = of_ellipses(self.cube.rock, self.layered, cracks, wells)
         usual = self.offered.columns if options.csv else self.offered.main
         self.names = self.offered.check(options.attr or usual)
         if options.tables or options.gpkg:  # these have the place and the time anyway
@@ -136,9 +174,9 @@ class Export:
     def columns(self, block: Any) -> dict[str, Array]:
         return {name: self.value(block, name) for name in self.names}
 
-    def rows(self) -> Iterator[Rows]:
+    def rows(self, blocks: Iterable[Any] | None = None) -> Iterator[Rows]:
         start, survey = 0, lines_of(self.cube.header, self.cube.unit)
-        for block in self.blocks():
+        for block in blocks or self.blocks():
             if not start:  # only now: the grid of a pipe that claims too much is not laid out
                 numbers = line_numbers(self.cube.grid, survey, warn=not self.options.gpkg)
             lines = numbers[start : (start := start + len(block.x))]
@@ -159,7 +197,12 @@ class Export:
 def _write_table(export: Export) -> None:
     if (events := export.options.events) and export.avo:
         raise InputError("an AVO cube has a fit at every sample; choose with times=, not events=y")
-    write_table((b, export.columns(b), b.measured if events else True) for b in export.blocks())
+    if (wells := export.wells) is None:
+        write_table((b, export.columns(b), b.measured if events else True) for b in export.blocks())
+        return
+    found = sample(export.blocks(), export.cube.grid, export.cube.unit, wells)
+    columns = with_wells(found, export.columns(found), wells)
+    write_table([(found, columns, found.measured if events else True)])
 
 
 def _write_cube(export: Export) -> None:
@@ -187,18 +230,65 @@ def _write_velocities(export: Export, count: int) -> None:
     velocities.write_blocks(parts, azimuths, export.cube, export.cube.interval)
 
 
+def _vertical_axis(bases: Array, options: Options, unit: str) -> Axis:
+    if np.isnan(bases).all():
+        raise InputError("no interval has a base; give a cube that has some")
+    step, stored = TIME_STEP, segy_unit(unit)
+    if options.domain == "depth":
+        if not unit:
+            raise InputError("the cube states no unit of length; give it with unit=")
+        step = DEPTH_STEP[stored] * units.conversion(stored, unit)
+    step, end = options.step or step, options.end or float(np.nanmax(bases))
+    if not 1 <= end / step < MOST_SAMPLES - 1:
+        what = unit if options.domain == "depth" else "seconds"
+        raise InputError(
+            f"steps of {step:g} down to {end:g} give no SEG-Y trace; give step= and end= in {what}"
+        )
+    return Axis(int(np.ceil(end / step - 1e-3)) + 1, 0.0, step)
+
+
+def _sampled_intervals(export: Export) -> tuple[Iterator[Rows], Axis, list[str]]:
+    """The traces of a cube of intervals, SEG-Y's axis, and lines for the text header."""
+    options, cube = export.options, export.cube
+    whole = Ellipses.joined(list(export.blocks()))
+    rows = next(export.rows([whole]))
+    bases = with_depths(whole).depth if options.domain == "depth" else whole.t0
+    if not options.gaps:
+        # An azimuth that is not significant stays absent: a neighbour's would be a claim.
+        columns = {
+            name: values if "azimuth" in name else filled(values, rows.places)
+            for name, values in rows.columns.items()
+        }
+        rows, bases = replace(rows, columns=columns), filled(bases, rows.places)
+    axis = _vertical_axis(bases, options, cube.unit)
+    traces = volumes.as_traces(rows, bases, axis, not options.gaps)
+    if options.domain != "depth":
+        return traces, axis, ["Vertical domain: two-way time"]
+    if not cube.rock:
+        log.info("these depths come from NMO velocities, and are too large by about Thomsen's δ")
+    return traces, *volumes.depth_header(axis, cube.unit)
+
+
 def _write_volumes(export: Export, path: Path) -> None:
-    cube = export.cube
-    if cube.time is None or export.options.times is not None:
-        raise InputError("SEG-Y volumes need a time-sampled cube; leave times= out, or use tables=")
+    cube, options = export.cube, export.options
+    if options.times is not None or (cube.time is None and not export.layered):
+        raise InputError(
+            "SEG-Y volumes need a time-sampled cube, or intervals; leave times= out, or use tables="
+        )
+    if export.layered:
+        traces, axis, vertical = _sampled_intervals(export)
+    else:
+        what = "a time-sampled cube, but to intervals from sfgendix times= or horizons="
+        refuse_unused(
+            options, ["step", "end", "gaps", *["domain"] * (options.domain == "depth")], what
+        )
+        traces, axis, vertical = export.rows(), cube.time, []
     notes = ["Azimuthal AVO", "The AVO azimuth is the fractures' strike or their normal"]
     if not export.avo:
         notes = [f"{'Interval' if cube.interval else 'Effective'} NMO ellipses"]
         notes += [f"Velocities in {cube.unit or 'length'}/s, anisotropy in percent"]
     farthest = float(np.abs(cube.grid.points()).max())
-    volumes.write_volumes(
-        path, export.rows(), export.nulls(), cube.time, cube.unit, farthest, notes
-    )
+    volumes.write_volumes(path, traces, export.nulls(), axis, cube.unit, farthest, notes + vertical)
 
 
 def _write_horizons(export: Export, path: Path) -> None:

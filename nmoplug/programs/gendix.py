@@ -123,7 +123,8 @@ def _count(cube: Cube, times: Array | None) -> int:
 def _reported(results: Iterable[Ellipses], options: Options) -> Iterator[Ellipses]:
     tally, dipping = Tally(), 0
     for result in results:
-        tally.add(result.status[result.measured])
+        rows = result.measured
+        tally.add(result.status[rows], result.w[rows], result.covariance[rows])
         dipping += (
             0 if options.model or options.inv else int(dip_matters(result).any(axis=-1).sum())
         )

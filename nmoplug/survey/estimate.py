@@ -89,7 +89,8 @@ class Findings:
         names = "status", "measured", "fit", "spread"
         status, measured, fit, spread = ellipses.components(samples, *names)
         rows = measured > 0 if measured.any() else np.arange(len(status)) == 0
-        self.tally.add(status[rows].astype(int))
+        w, covariance = (ellipses.field_of(samples, name)[rows] for name in ("w", "covariance"))
+        self.tally.add(status[rows].astype(int), w, covariance)
         self.fits += np.bincount(fit[rows].astype(int), minlength=len(Method))
         self.spread = max(self.spread, spread[fit == Method.EVENTS].max(initial=0))
         if not np.isin(status[rows], _SOUND).all():

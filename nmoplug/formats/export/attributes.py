@@ -1,7 +1,7 @@
 """The attributes that each kind of cube offers, behind one interface."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -9,9 +9,11 @@ import numpy as np
 from nmoplug.analysis.avo.result import AzimuthalAvo
 from nmoplug.core import algebra
 from nmoplug.core.arrays import Array
-from nmoplug.core.ellipse import ROCK
+from nmoplug.core.ellipse import ROCK, Ellipses
 from nmoplug.core.exceptions import InputError, suggest
 from nmoplug.core.status import Status
+from nmoplug.earth.cracks import CrackModel
+from nmoplug.earth.depths import with_depths
 from nmoplug.formats.text import attributes
 
 PLACE = ("x", "y", "t0")
@@ -72,7 +74,40 @@ AVO = Attributes(
 ELLIPSES = Attributes(
     attributes.COLUMNS, attributes.MAIN, "azimuth", (), attributes.attribute, attributes.masked
 )
-ROCK_ELLIPSES = replace(ELLIPSES, columns=(*ELLIPSES.columns, *ROCK), main=(*ELLIPSES.main, *ROCK))
+_PRODUCT = ("anisotropy_thickness", "anisotropy_thickness_err")
+ANSWER = ("anisotropy_limit", *_PRODUCT)
+
+
+def of_ellipses(
+    rock: bool, layered: bool, cracks: CrackModel | None = None, wells: bool = False
+) -> Attributes:
+    """The attributes of an ellipse cube. Its events are intervals end to end if it is `layered`.
+
+    The rock's have depths. They, `cracks` and `wells` also bring the columns of `ANSWER`.
+    """
+    if not (rock or cracks or wells):
+        return ELLIPSES
+    crack_names = cracks.names if cracks else ()
+    depths = ROCK if rock else ("depth", "thickness") * layered
+
+    def value(block: Ellipses, name: str) -> Array:
+        if cracks and name in crack_names:
+            return cracks.columns(block)[name]
+        return attributes.attribute(
+            with_depths(block) if name in depths + _PRODUCT else block, name
+        )
+
+    def masked(block: Ellipses, name: str) -> Array:
+        if name in depths:
+            return value(block, name)
+        if name in crack_names + ANSWER:
+            sound = np.isfinite(attributes.masked(block, "anisotropy"))
+            return np.where(sound, value(block, name), np.nan)
+        return attributes.masked(block, name)
+
+    columns = (*ELLIPSES.columns, *depths, *(ANSWER if layered else ANSWER[:1]), *crack_names)
+    densities = (name for name in crack_names if name.startswith("crack_density"))
+    return Attributes(columns, (*ELLIPSES.main, *depths, *densities), "azimuth", (), value, masked)
 
 
 @dataclass(frozen=True)

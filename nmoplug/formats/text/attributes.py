@@ -80,6 +80,7 @@ def masked(ellipses: Ellipses, name: str) -> Array:
 def csv_rows(result: Result, columns: dict[str, Array], keep: Array) -> str:
     """The lines of a table for the rows to `keep`, events fastest."""
     words = {"status": lambda _: result.labels, "fit": lambda codes: _FITS[codes]}
+    words["well"] = lambda names: np.vectorize(_text)(names)
     cells = [
         words[name](values)[keep].tolist() if name in words else _cells(name, values[keep])
         for name, values in columns.items()
@@ -87,8 +88,14 @@ def csv_rows(result: Result, columns: dict[str, Array], keep: Array) -> str:
     return "".join(",".join(row) + "\n" for row in zip(*cells, strict=True))
 
 
+def _text(name: str) -> str:
+    """A user's text as one cell, which no spreadsheet takes for a formula."""
+    name = "'" * name.startswith(("=", "+", "-", "@")) + name
+    return '"' + name.replace('"', '""') + '"' if set(name) & set(',"\r\n#') else name
+
+
 def _cells(name: str, values: Array) -> list[str]:
-    if name == "azimuth":
+    if name in ("azimuth", "lateral_azimuth"):
         values = algebra.fold_azimuth(values.round(4))  # 179.99999 must not print as 180
     digits = ".11g" if name in ("x", "y") else ".4g" if name.endswith("_err") else ".7g"
     exists = np.isfinite(values).tolist()

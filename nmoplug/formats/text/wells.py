@@ -8,6 +8,7 @@ import numpy as np
 
 from nmoplug.core.arrays import Array
 from nmoplug.core.exceptions import InputError, log
+from nmoplug.earth.wells import Wells
 from nmoplug.formats.files import PathLike
 from nmoplug.formats.text import cells, headings, tables
 
@@ -26,15 +27,6 @@ _DEPTHS |= {"tvd": r"(depth )?tvd", "md": r"md|measured depth|depth md"}
 _NO_TOP = r"kb|rkb|gl|td|total depth|elev\w*|datum|lat\w*|lon\w*|year|no|(in|cross|x) ?line|cdp|"
 _NO_TOP += rf"{_OTHER_NAMES}|{_STRIKE}"
 _NULLS = (999, 999.25, 9999, 99999)  # of either sign; 999 only if negative
-
-
-@dataclass(frozen=True, eq=False)
-class Wells:
-    """One entry a well."""
-
-    names: tuple[str, ...]
-    points: Array  # (wells, 2): x and y
-    strikes: Array  # of measured fractures [degrees from north, 0 to 180]; NaN if there is none
 
 
 @dataclass(frozen=True, eq=False)

@@ -15,7 +15,7 @@ from nmoplug.programs.nmoellipse.request import Options
 
 
 def report(tally: Tally, found: Ellipses) -> None:
-    tally.add(found.status)
+    tally.add(found.status, found.w, found.covariance)
     if np.any((found.fold == 3) & np.isnan(found.vfast_err) & np.isfinite(found.azimuth)):
         log.warning("three picks fit an ellipse exactly and give no errors; pick more azimuths")
 
