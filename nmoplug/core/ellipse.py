@@ -11,7 +11,7 @@ from nmoplug.core import algebra, units
 from nmoplug.core.arrays import Array, ArrayLike
 from nmoplug.core.axes import Axis, Grid
 from nmoplug.core.exceptions import InputError
-from nmoplug.core.results import Result
+from nmoplug.core.results import PLACE, Result
 from nmoplug.core.status import WELL_FRACTURED, Method, Status, worst
 
 CIRCLE = 1e-6  # eigenvalues this close differ by the rounding of a 32-bit file
@@ -42,6 +42,35 @@ PER_EVENT: dict[str, tuple[tuple[int, ...], float]] = {
 # The power of a length that each array is divided by.
 _PER_LENGTH = {"w": 2, "covariance": 4, "shared": 2, "dix_covariance": 4, "relief_w": 2}
 _PER_LENGTH |= {"slopes": 1, "slopes_err": 1, "x": -1, "y": -1} | dict.fromkeys(ROCK, -1)
+# The columns that are one component of an array.
+_PARTS = {
+    "slope_x": ("slopes", 0),
+    "slope_y": ("slopes", 1),
+    "slope_x_err": ("slopes_err", 0),
+    "slope_y_err": ("slopes_err", 1),
+    "eta": ("eta", 0),
+    "wxx": ("w", 0),
+    "wyy": ("w", 1),
+    "wxy": ("w", 2),
+}
+_ETA_TURNS = {"eta_fast": 0.0, "eta_slow": 90.0}  # degrees from the fast axis
+_AXES = {"vfast": "{length}/s", "vslow": "{length}/s", "azimuth": "degrees", "anisotropy": "%"}
+PLAIN_COLUMNS = {
+    **PLACE,
+    **_AXES,
+    **{f"{name}_err": unit for name, unit in _AXES.items()},
+    **dict.fromkeys(("semblance", "status", "fold", "spread"), ""),
+    **dict.fromkeys(("slope_x", "slope_y", "slope_x_err", "slope_y_err"), "s/{length}"),
+    **dict.fromkeys(("eta", *_ETA_TURNS), ""),
+    **dict.fromkeys(("wxx", "wyy", "wxy"), "s2/{length}2"),
+    **{"fit": "", "resolution": "s", "relief": "%"},
+}
+# The columns that the rock's intervals have as well.
+_ROCK_COLUMNS = {
+    **dict.fromkeys(ROCK, "{length}"),
+    "anisotropy_limit": "%",
+    **dict.fromkeys(("anisotropy_thickness", "anisotropy_thickness_err"), "% {length}"),
+}
 _DTYPES: dict[str, type] = {"status": np.int64, "fit": np.int64, "measured": np.bool_}
 _NOT_GIVEN: Any = None
 
@@ -112,6 +141,7 @@ class Ellipses(Result):
     """
 
     PER_EVENT = tuple(PER_EVENT)
+    COLUMNS = PLAIN_COLUMNS | _ROCK_COLUMNS
 
     w: Array
     t0: Array
@@ -229,6 +259,20 @@ class Ellipses(Result):
     def is_rock(self) -> bool:
         """Whether these are intervals of the rock, which have depths."""
         return self.interval and any(np.isfinite(getattr(self, name)).any() for name in ROCK)
+
+    @property
+    def columns(self) -> tuple[str, ...]:
+        """The names of the values that a table of these ellipses holds."""
+        return tuple(self.COLUMNS if self.is_rock else PLAIN_COLUMNS)
+
+    def column(self, name: str) -> Array:
+        """The values of one of `columns`, by its `name`, with one for each ellipse."""
+        if name in _PARTS:
+            field, component = _PARTS[name]
+            return getattr(self, field)[..., component]
+        if name in _ETA_TURNS:
+            return np.sum(algebra.eta_terms(self.azimuth + _ETA_TURNS[name]) * self.eta, axis=-1)
+        return super().column(name)
 
     def velocity(self, azimuth: ArrayLike) -> Array:
         """NMO velocities [unit/s], with the shape of `azimuth` appended to `shape`."""

@@ -2,14 +2,29 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import replace
-from typing import Any, ClassVar, Self
+from importlib import import_module
+from types import ModuleType
+from typing import TYPE_CHECKING, Any, ClassVar, Self
 
 import numpy as np
 
 from nmoplug.core.arrays import Array, ArrayLike
 from nmoplug.core.axes import Axis, Grid
 from nmoplug.core.exceptions import InputError
-from nmoplug.core.status import Status
+from nmoplug.core.status import FITS, Status
+
+if TYPE_CHECKING:
+    import pandas
+    import xarray
+
+PLACE = {"x": "{length}", "y": "{length}", "t0": "s"}  # the first columns of every table
+
+
+def _extra(name: str) -> ModuleType:
+    try:
+        return import_module(name)
+    except ImportError:
+        raise InputError(f"this needs {name}; pip install 'nmoplug[xarray]'") from None
 
 
 class Result:
@@ -17,6 +32,8 @@ class Result:
 
     __dataclass_fields__: ClassVar[dict[str, Any]]
     PER_EVENT: ClassVar[tuple[str, ...]]  # the names of those arrays
+    # The columns of a table, in order, each with its unit. {length} stands for the result's own.
+    COLUMNS: ClassVar[dict[str, str]]
 
     t0: Array
     status: Array
@@ -35,6 +52,51 @@ class Result:
     def labels(self) -> Array:
         """The status of each row as text: "ok", "azimuth-insignificant", ..."""
         return np.array([status.label for status in Status])[self.status]
+
+    @property
+    def columns(self) -> tuple[str, ...]:
+        """The names of the values that a table of this result holds."""
+        return tuple(self.COLUMNS)
+
+    def column(self, name: str) -> Array:
+        """The values of one of `columns`, by its `name`, with one for each row."""
+        values = getattr(self, name)
+        return np.broadcast_to(values[..., None], self.shape) if name in ("x", "y") else values
+
+    def _readable(self, name: str) -> Array:
+        """A column, with words in place of codes."""
+        if name == "fit":
+            return FITS[self.column(name)]
+        return self.labels if name == "status" else self.column(name)
+
+    def _unit_of(self, name: str) -> str:
+        return self.COLUMNS[name].format(length=self.unit or "length")
+
+    def to_dataframe(self) -> "pandas.DataFrame":
+        """The table of `sfazattr csv=y`, for pandas, with the units in `attrs["units"]`."""
+        columns = {name: self._readable(name).ravel() for name in self.columns}
+        frame = _extra("pandas").DataFrame(columns)
+        frame.attrs["units"] = {name: self._unit_of(name) for name in columns}
+        return frame
+
+    def to_xarray(self) -> "xarray.Dataset":
+        """The same columns, for xarray, each with its `units`.
+
+        The dimensions are y and x, or on a turned grid row and column; and then event, or t0 for
+        samples of time. The coordinates x and y are always there.
+        """
+        places = (("midpoint",), ("row", "column"))[self.x.ndim > 1][: self.x.ndim]
+        coordinates: dict[str, Any] = {"x": (places, self.x), "y": (places, self.y)}
+        if self.x.ndim == 2 and self.grid is not None and self.grid.azimuth == 90:
+            places, coordinates = ("y", "x"), {"x": ("x", self.x[0]), "y": ("y", self.y[:, 0])}
+        last = "t0" if self.time else "event"
+        coordinates[last] = (last, self.time.values if self.time else np.arange(self.shape[-1]))
+        names = (name for name in self.columns if name not in coordinates)
+        variables = {name: ((*places, last), self._readable(name)) for name in names}
+        dataset = _extra("xarray").Dataset(variables, coordinates)
+        for name in filter(self._unit_of, self.columns):
+            dataset[name].attrs["units"] = self._unit_of(name)
+        return dataset
 
     def whole_grid(self) -> Grid:
         """The grid of the midpoints, which for a single one is its place."""

@@ -55,6 +55,7 @@ class Method(IntEnum):
     LAYERS = 2
 
 
+FITS = np.array([method.name.lower() if method else "" for method in Method])  # as in tables
 _MILDEST_FIRST = np.array(
     [
         Status.OK,

@@ -8,25 +8,20 @@ weak picks count for less.
 
 from contextlib import ExitStack
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from nmoplug.analysis.sectors.scanned import Origin
 from nmoplug.core.arrays import Array
-from nmoplug.core.axes import Axis
 from nmoplug.core.exceptions import InputError, log
 from nmoplug.formats import cubes, rsf
 from nmoplug.formats.cubes import velocities
 from nmoplug.formats.line_keys import lines_of
 from nmoplug.formats.velocity import VelocityField, read_velocity
-from nmoplug.intervals.interpolation import NEAR
 from nmoplug.programs.options import option
 from nmoplug.programs.program import Program
 from nmoplug.programs.shared import UnitOptions
-
-if TYPE_CHECKING:
-    from nmoplug.analysis.sectors.picking import Picks
+from nmoplug.survey.sectors import events_on_edge
 
 _BEYOND = 0.7  # a guide under this share of the scan's slowest velocity is in another unit
 
@@ -54,15 +49,6 @@ def _guide(field: VelocityField, cube: velocities.SemblanceCube, index: int) -> 
     if ((curves < _BEYOND * low) | (curves > high / _BEYOND)).all():
         raise InputError(f"the guide lies outside the scan, {low:g} to {high:g}; check its unit")
     return curves
-
-
-def _events_on_edge(picks: "Picks", time: Axis) -> Array:
-    """How many sectors are on the edge at each time, where that is not noise or a flank."""
-    sectors = np.isfinite(picks.velocities).sum(axis=0)
-    edge, inside = picks.on_edge.sum(axis=0), (picks.measured & ~picks.on_edge).sum(axis=0)
-    flank = np.ones(2 * round(2 * NEAR / time.d) + 1)
-    beside = np.convolve(2 * inside > sectors, flank)[len(flank) // 2 :][: time.n]
-    return edge * (2 * edge > sectors) * (beside == 0)
 
 
 def run(options: Options) -> None:
@@ -99,7 +85,7 @@ def run(options: Options) -> None:
                 unmeasured += not picks.measured.any()
             if weights:
                 weights.write(picks.weights)
-            on_edge += _events_on_edge(picks, cube.time)
+            on_edge += events_on_edge(picks, cube.time)
     cure = "widen the scan with v0= and nv=, or if the traces are flattened, scan with nmo="
     cure = "check the guide and its unit" if guide else cure
     if unmeasured:

@@ -14,15 +14,10 @@ from itertools import chain
 
 import numpy as np
 
-from nmoplug.analysis.sectors import semblance
-from nmoplug.analysis.sectors.offsets import SectorOffsets, sector_traces
-from nmoplug.analysis.sectors.record import ScanRecord, clear_peaks
 from nmoplug.analysis.sectors.semblance import USUAL_SCAN
 from nmoplug.core import algebra, units
-from nmoplug.core.arrays import Array
 from nmoplug.core.axes import Axis
 from nmoplug.core.exceptions import log
-from nmoplug.core.gather import Gather
 from nmoplug.formats import cubes
 from nmoplug.formats.cubes import scan_keys, velocities
 from nmoplug.formats.prestack.gathers import Gathers
@@ -30,10 +25,7 @@ from nmoplug.parallel.jobs import map_gathers
 from nmoplug.programs.gather_options import GatherOptions
 from nmoplug.programs.options import option
 from nmoplug.programs.program import Program
-from nmoplug.signal import gains
-
-_SURVEYED = 50  # gathers whose offsets stand for the survey's
-_SAMPLED, _MOST_SAMPLED = 0.1, 6  # the share of gathers, and the most, that give η and the peaks
+from nmoplug.survey.sectors import SectorScan
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -94,65 +86,18 @@ def _sectors(options: Options, gathers: Gathers) -> Axis:
     return sectors
 
 
-class _Scan:
-    """The job on each gather, and the record of it that the header keeps."""
-
-    def __init__(self, options: Options, gathers: Gathers) -> None:
-        self.options, self.gathers = options, gathers
-        self.speeds, self.sectors = _velocities(options, gathers), _sectors(options, gathers)
-        semblance.check_scan(self.sectors.n, self.speeds.n, gathers.time.n)
-        surveyed = range(0, len(gathers), 1 + len(gathers) // _SURVEYED)
-        offsets = {index: gathers.request(index).offsets for index in surveyed}
-        self.offsets = SectorOffsets.of(offsets.values(), self.sectors)
-        # A pipe gives only its first gather before the header is due.
-        count = int(np.clip(_SAMPLED * len(gathers), 1, _MOST_SAMPLED))
-        fullest = sorted(offsets, key=lambda index: -np.count_nonzero(offsets[index]))
-        chosen = [0] if gathers.in_order else sorted(fullest[: 1 + len(fullest) // 2])
-        self.sampled = [chosen[(2 * k + 1) * len(chosen) // (2 * count)] for k in range(count)]
-        self.samples: dict[int, tuple[Gather, Array]] = {}
-        self.trimmed: set[int] = set()
-
-    def panels(self, gather: Gather, members: list[Array]) -> Array:
-        options = self.options
-        return semblance.semblance_of(gather, members, self.speeds.values, options.nb, options.str)
-
-    def __call__(self, index: int, gather: Gather) -> Array:
-        if index in self.samples:
-            return self.samples[index][1]
-        options, binned = self.options, not self.gathers.trace_axes
-        gather = gains.gain(gather, options.agc) if options.agc else gather
-        if binned if options.balance is None else options.balance:
-            gather = gains.balance(gather)
-        members = sector_traces(gather.offsets, self.sectors)
-        kept = self.offsets.conforming(gather.offsets, members)
-        if kept is not members:
-            self.trimmed.add(index)
-        panels = self.panels(gather, kept)
-        if index in self.sampled:
-            self.samples[index] = gather, panels
-        return panels
-
-    def record(self) -> ScanRecord:
-        """What the sampled gathers show. Those of a pipe must have been scanned."""
-        for index in set(self.sampled) - set(self.samples):
-            self(index, self.gathers[index])
-        samples, panels = zip(*(self.samples[index] for index in sorted(self.samples)), strict=True)
-        plain = (self.gathers.trace_axes and self.offsets.alike) or self.sectors.n < 3
-        eta = None
-        if self.speeds.n > 2 and (not plain if self.options.eta is None else self.options.eta):
-            from nmoplug.analysis.sectors.eta import measure_eta
-
-            eta = measure_eta(samples, self.panels, self.speeds, self.sectors, self.options.str)
-        if eta is not None:  # every gather is corrected as if it had the usual one's offsets
-            eta[:, 2] = np.hypot(eta[:, 2], self.offsets.variation * eta[:, 1])
-        peaks = clear_peaks(panels, self.gathers.time.values, self.speeds.values)
-        offsets = self.offsets
-        return ScanRecord(offsets.harmonics, offsets, self.speeds, self.options.str, eta, peaks)
-
-
 def run(options: Options) -> None:
     gathers = options.open()
-    scan = _Scan(options, gathers)
+    scan = SectorScan(
+        gathers,
+        _velocities(options, gathers),
+        _sectors(options, gathers),
+        window=options.nb,
+        stretch=options.str,
+        balance=options.balance,
+        agc=options.agc,
+        eta=options.eta,
+    )
     results = map_gathers(scan, gathers)
     first = [next(results)] if gathers.in_order else []
     record = scan.record()

@@ -7,13 +7,23 @@ import numpy as np
 from nmoplug.core import algebra
 from nmoplug.core.arrays import Array, ArrayLike
 from nmoplug.core.axes import Axis, Grid
-from nmoplug.core.results import Result
+from nmoplug.core.results import PLACE, Result
 
 PER_EVENT = (
     *("t0", "intercept", "gradient", "gradient_aniso", "avo_azimuth"),
     *("intercept_err", "gradient_err", "gradient_aniso_err", "avo_azimuth_err"),
     *("status", "fast_azimuth", "fast_azimuth_err", "fast_side", "fold", "max_angle", "residual"),
 )
+_TERMS = {"intercept": "", "gradient": "", "gradient_aniso": "", "avo_azimuth": "degrees"}
+_ANGLES = ("angle_to_fast", "angle_to_fast_err", "fast_azimuth", "fast_azimuth_err")
+_COLUMNS = {
+    **PLACE,
+    **_TERMS,
+    **{f"{name}_err": unit for name, unit in _TERMS.items()},
+    "status": "",
+    **dict.fromkeys(_ANGLES, "degrees"),
+    **{"fast_side": "", "fold": "", "max_angle": "degrees", "residual": "s"},
+}
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -73,6 +83,7 @@ class AzimuthalAvo(Result):
     """
 
     PER_EVENT = PER_EVENT
+    COLUMNS = _COLUMNS
 
     t0: Array
     intercept: Array

@@ -38,10 +38,10 @@ class Attributes:
 
 
 def _avo_value(avo: AzimuthalAvo, name: str) -> Array:
-    values = getattr(avo, name)
+    values = avo.column(name)
     if name.endswith("azimuth"):
         return algebra.fold_azimuth(values.round(4))  # 179.99999 must not print as 180
-    return np.broadcast_to(values[..., None], avo.shape) if name in ("x", "y") else values
+    return values
 
 
 def _avo_masked(avo: AzimuthalAvo, name: str) -> Array:
@@ -59,12 +59,8 @@ _AVO_MAIN = (
     *("intercept_err", "gradient_err", "gradient_aniso_err", "avo_azimuth_err"),
     *("status", "angle_to_fast"),
 )
-_AVO_MORE = (
-    *("angle_to_fast_err", "fast_azimuth", "fast_azimuth_err", "fast_side"),
-    *("fold", "max_angle", "residual"),
-)
 AVO = Attributes(
-    (*PLACE, *_AVO_MAIN, *_AVO_MORE),
+    tuple(AzimuthalAvo.COLUMNS),
     _AVO_MAIN,
     "avo_azimuth",
     ("intercept", "gradient", "fast_side"),
@@ -72,7 +68,7 @@ AVO = Attributes(
     _avo_masked,
 )
 ELLIPSES = Attributes(
-    attributes.COLUMNS, attributes.MAIN, "azimuth", (), attributes.attribute, attributes.masked
+    attributes.COLUMNS, attributes.MAIN, "azimuth", (), Ellipses.column, attributes.masked
 )
 _PRODUCT = ("anisotropy_thickness", "anisotropy_thickness_err")
 ANSWER = ("anisotropy_limit", *_PRODUCT)
@@ -93,9 +89,7 @@ def of_ellipses(
     def value(block: Ellipses, name: str) -> Array:
         if cracks and name in crack_names:
             return cracks.columns(block)[name]
-        return attributes.attribute(
-            with_depths(block) if name in depths + _PRODUCT else block, name
-        )
+        return (with_depths(block) if name in depths + _PRODUCT else block).column(name)
 
     def masked(block: Ellipses, name: str) -> Array:
         if name in depths:

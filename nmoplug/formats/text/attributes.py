@@ -1,62 +1,23 @@
 """Attributes of ellipses, by name, and the CSV table of them."""
 
-from collections.abc import Sequence
-
 import numpy as np
 
 from nmoplug.core import algebra
 from nmoplug.core.arrays import Array
-from nmoplug.core.ellipse import ROCK, Ellipses
-from nmoplug.core.exceptions import InputError, suggest
+from nmoplug.core.ellipse import PLAIN_COLUMNS, ROCK, Ellipses
 from nmoplug.core.results import Result
-from nmoplug.core.status import Method, Status
+from nmoplug.core.status import FITS, Status
 
 MAIN = (
     *("vfast", "vslow", "azimuth", "anisotropy"),
     *("vfast_err", "vslow_err", "azimuth_err", "anisotropy_err"),
     *("semblance", "status"),
 )
-_PARTS = {
-    "slope_x": ("slopes", 0),
-    "slope_y": ("slopes", 1),
-    "slope_x_err": ("slopes_err", 0),
-    "slope_y_err": ("slopes_err", 1),
-    "eta": ("eta", 0),
-    "wxx": ("w", 0),
-    "wyy": ("w", 1),
-    "wxy": ("w", 2),
-}
-_FITS = np.array([method.name.lower() if method else "" for method in Method])
-_ETA_TURNS = {"eta_fast": 0.0, "eta_slow": 90.0}
 _NEVER_MASKED = (
     *("x", "y", "t0", "status", "semblance", "fold", "spread", "fit", "resolution"),
     *ROCK,
 )
-COLUMNS = (
-    *("x", "y", "t0", *MAIN, "fold", "spread"),
-    *("slope_x", "slope_y", "slope_x_err", "slope_y_err"),
-    *("eta", "eta_fast", "eta_slow", "wxx", "wyy", "wxy"),
-    *("fit", "resolution", "relief"),
-)
-
-
-def check_names(names: Sequence[str]) -> tuple[str, ...]:
-    for name in names:
-        if name not in COLUMNS:
-            raise InputError(f"there is no attribute {name!r}; {suggest(name, COLUMNS)}")
-    return tuple(dict.fromkeys(names))
-
-
-def attribute(ellipses: Ellipses, name: str) -> Array:
-    """One of `COLUMNS`, with one value an ellipse."""
-    if name in _PARTS:
-        field, column = _PARTS[name]
-        return getattr(ellipses, field)[..., column]
-    if name in _ETA_TURNS:
-        terms = algebra.eta_terms(ellipses.azimuth + _ETA_TURNS[name])
-        return np.sum(terms * ellipses.eta, axis=-1)
-    values = getattr(ellipses, name)
-    return np.broadcast_to(values[..., None], ellipses.shape) if name in ("x", "y") else values
+COLUMNS = tuple(PLAIN_COLUMNS)
 
 
 def velocities(ellipses: Ellipses, azimuths: Array) -> Array:
@@ -73,13 +34,13 @@ def masked(ellipses: Ellipses, name: str) -> Array:
     elif name in ("vfast", "vslow", "vfast_err", "vslow_err"):
         sound |= ellipses.status == Status.AZIMUTH_UNRESOLVED
     elif name in _NEVER_MASKED:
-        return attribute(ellipses, name)
-    return np.where(sound, attribute(ellipses, name), np.nan)
+        return ellipses.column(name)
+    return np.where(sound, ellipses.column(name), np.nan)
 
 
 def csv_rows(result: Result, columns: dict[str, Array], keep: Array) -> str:
     """The lines of a table for the rows to `keep`, events fastest."""
-    words = {"status": lambda _: result.labels, "fit": lambda codes: _FITS[codes]}
+    words = {"status": lambda _: result.labels, "fit": lambda codes: FITS[codes]}
     words["well"] = lambda names: np.vectorize(_text)(names)
     cells = [
         words[name](values)[keep].tolist() if name in words else _cells(name, values[keep])
