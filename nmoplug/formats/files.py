@@ -20,6 +20,9 @@ from nmoplug.core.exceptions import InputError
 PathLike: TypeAlias = str | os.PathLike[str] | Any
 
 _COPY_BYTES = 8 << 20
+# How compressed files begin, and what unpacks each.
+_PACKED = {b"\x1f\x8b": "gunzip", b"PK\x03\x04": "unzip", b"BZh": "bunzip2", b"\xfd7zXZ": "unxz"}
+_PACKED |= {b"\x28\xb5\x2f\xfd": "unzstd", b"7z\xbc\xaf": "7z x", b"Rar!": "unrar x"}
 
 
 @dataclass
@@ -98,6 +101,29 @@ def open_input(source: PathLike | None) -> BinaryIO:
         identity = os.fstat(stream.fileno())
         settings.inputs.add((identity.st_dev, identity.st_ino))
     return stream
+
+
+def stamp_of(file: Path | int) -> tuple[int, int]:
+    """The size and time of modification of a path or an open descriptor."""
+    state = file.stat() if isinstance(file, Path) else os.fstat(file)
+    return state.st_size, state.st_mtime_ns
+
+
+def check_unchanged(name: object, descriptor: int, stamp: tuple[int, int]) -> None:
+    """Refuse a file that was written or replaced since its `stamp`: a result would mix the two."""
+    if stamp_of(descriptor) != stamp:
+        raise InputError(f"{name} changed while it was being read; run again once it is complete")
+
+
+def refuse_packed(name: str, start: bytes) -> None:
+    """Name the cause, if a file that cannot be read begins as a compressed one does."""
+    if b"[Content_Types].xml" in start[:100] or start.startswith(b"\xd0\xcf\x11\xe0"):
+        raise InputError(f"{name} is a workbook or a document; save it as CSV")
+    for sign, program in _PACKED.items():
+        if start.startswith(sign):
+            raise InputError(f"{name} is compressed; unpack it with {program}")
+    if start[257:262] == b"ustar":
+        raise InputError(f"{name} is an archive; unpack it with tar")
 
 
 def _sweep(folder: Path, pattern: str) -> None:

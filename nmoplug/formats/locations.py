@@ -107,6 +107,8 @@ class Locations:
 
 def _are_lines(pairs: Array, lines: LineNumbers) -> bool:
     """Whether whole numbers with no headings are a survey's lines, and not its coordinates."""
+    if np.isnan(pairs).any(axis=1).all():
+        return False
     as_lines, as_given = (
         np.nanmin(np.hypot(*(places - lines.origin).T)) for places in (lines.places(pairs), pairs)
     )

@@ -2,18 +2,21 @@
 
 import os
 from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Protocol
+from typing import IO, Protocol
 
 import numpy as np
 
 from nmoplug.core.arrays import Array
 from nmoplug.core.exceptions import InputError
-from nmoplug.formats import rsf
+from nmoplug.formats import files, rsf
 from nmoplug.formats.files import Scratch
 
 HEADER_BYTES = 240
+WEIGHT_BYTE = 169  # the first of a trace header's weighting factor N
+_LARGEST_WEIGHT = 90  # beyond it samples would not fit in floats, and the word holds something else
 _PIECE = 8 << 20  # bytes read at once
 _SHORT_RECORD = 16384  # bytes: the headers of such traces are read fastest with their samples
 _MANY_PLACES = 100  # in a file, above which a compiled loop reads them
@@ -60,13 +63,28 @@ class TraceFile:
     dtype: str  # as `decoded` takes it
     skip: int = 0
     scratch: Scratch | None = field(default=None, compare=False, repr=False)
+    stamp: tuple[int, int] = field(default=(0, 0), compare=False, repr=False)  # of the file
+
+    def __post_init__(self) -> None:
+        if self.stamp == (0, 0):
+            object.__setattr__(self, "stamp", files.stamp_of(self.path))
 
     @property
     def stride(self) -> int:
         return self.skip + self.samples * sample_size(self.dtype)
 
+    @property
+    def weighted(self) -> bool:
+        """Whether the samples are SEG-Y's integers, in which 1 stands for 2^-N."""
+        return self.skip >= HEADER_BYTES and self.dtype[1] in "iu" and self.dtype[1:] != "ibm"
+
     def read(self, numbers: Array) -> Array:
-        return decoded(self.bytes_of(numbers, self.skip, self.stride), self.dtype)
+        if not self.weighted:
+            return decoded(self.bytes_of(numbers, self.skip, self.stride), self.dtype)
+        records = self.bytes_of(numbers, 0, self.stride)
+        weights = records[:, WEIGHT_BYTE - 1 : WEIGHT_BYTE + 1].view(self.dtype[0] + "i2")
+        exponents = -weights.astype(np.int32) * (np.abs(weights.astype(int)) <= _LARGEST_WEIGHT)
+        return np.ldexp(decoded(records[:, self.skip :], self.dtype), exponents)
 
     def headers_of(self, numbers: Array) -> Array:
         """These traces' headers as the file has them, in bytes shaped (traces, `skip`)."""
@@ -78,7 +96,7 @@ class TraceFile:
         edges = np.flatnonzero(np.diff(positions, prepend=-np.inf) != self.stride)
         runs = len(edges) <= _MANY_PLACES and (stop == self.stride or self.stride <= _SHORT_RECORD)
         rows = np.empty((len(positions), self.stride if runs else stop - first), np.uint8)
-        with self.path.open("rb", buffering=0) as stream:
+        with self._opened() as stream:
             if runs:
                 for a, b in zip(edges, [*edges[1:], len(rows)], strict=False):
                     self._fill(stream.fileno(), rows[a:b], int(positions[a]))
@@ -91,6 +109,15 @@ class TraceFile:
             for k in range(done, len(rows)):  # Python also says why a read failed
                 self._fill(stream.fileno(), rows[k], int(positions[k]) + first)
         return rows
+
+    @contextmanager
+    def _opened(self) -> Iterator[IO[bytes]]:
+        """The file, provided that it is still the one that was first opened."""
+        with self.path.open("rb", buffering=0) as stream:
+            try:
+                yield stream
+            finally:
+                files.check_unchanged(self.path, stream.fileno(), self.stamp)
 
     def _fill(self, descriptor: int, buffer: Array, position: int) -> None:
         rest = buffer.reshape(-1)

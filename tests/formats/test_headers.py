@@ -1,6 +1,10 @@
 """Files with the habits of real ones: each is read right, or refused with the cause named."""
 
+import bz2
+import gzip
 import logging
+import lzma
+import os
 
 import numpy as np
 import pytest
@@ -430,3 +434,90 @@ def test_integers_labelled_as_floats(write, caplog, code):
 def test_a_scalar_of_the_wrong_sign_is_named(write, caplog):
     read_gathers(write(ENDS | {SCALAR: 100}), bin="all")
     assert "of the wrong sign" in caplog.text
+
+
+@pytest.mark.parametrize(("kind", "code", "order"), [("i2", 3, ">"), ("i4", 2, "<")])
+def test_integers_are_scaled_by_their_weighting_factor(write, caplog, kind, code, order):
+    exponents = 8 + ALL % 4
+    stored = np.rint(DATA * 2.0 ** exponents[:, None])
+    words, truth = ENDS | {(169, "i2"): exponents}, stored / 2.0 ** exponents[:, None]
+    path = write(words, stored.astype(kind), binary={(3225, "i2"): code}, order=order)
+    holds_the_truth(path, data=truth)
+    holds_the_truth(write(words))  # floats hold their own size
+    assert "169-170" not in caplog.text
+    read_gathers(write(words, stored.astype("f")))
+    assert "169-170" in caplog.text
+
+
+@pytest.mark.parametrize("total", [ALL % 7 - 3, ALL % 11 - 140])
+def test_the_total_applied_need_not_be_the_stations_sum(write, caplog, total):
+    path = write(ENDS | RELIEF | STATICS | {(103, "i2"): total})
+    holds_the_truth(path)
+    assert "WARNING" not in caplog.text
+    holds_the_truth(path, statics="headers")
+
+
+def test_a_bulk_shift_leaves_the_stations_statics_to_be_applied(write):
+    plain, shifted = (
+        read_gathers(write(ENDS | STATICS | {(103, "i2"): total}), bin="all", statics="headers")
+        .request(0)
+        .delays
+        for total in (0, 50)
+    )
+    assert plain.any() and np.array_equal(plain, shifted)
+
+
+def test_elevation_statics_are_not_applied_twice(write, caplog):
+    holds_the_truth(write(ENDS | RELIEF | {(103, "i2"): -1000 * LATE}), replacement=2000)
+    assert "replacement= is not" in caplog.text
+    path = write(ENDS | RELIEF | {(103, "i2"): ALL % 3}, RIDGE)  # residual statics only
+    assert flat_at(path, 0.2 + LATE.mean(), replacement=2000)
+
+
+@pytest.mark.parametrize("filler", [0x20, 0x40, 0x37])
+def test_revision_2_with_leftovers_in_its_later_words(write, filler):
+    raw = bytearray((path := write(binary=REVISION_2)).read_bytes())
+    raw[3260:3500], raw[3504:3600] = bytes([filler]) * 240, bytes([filler]) * 96
+    path.write_bytes(raw)
+    holds_the_truth(path)
+
+
+@pytest.mark.parametrize("module", [gzip, bz2, lzma])
+def test_a_compressed_file_is_named(write, module):
+    (path := write()).write_bytes(module.compress(path.read_bytes()))
+    refused(path, "is compressed; unpack it")
+
+
+def test_a_line_with_only_offsets(write, caplog):
+    words = OFFSET | {(21, "i4"): 1000 + ALL % 2}
+    gathers = read_gathers(write(words), bin=1)
+    assert [gather.x for gather in gathers] == [1000, 1001] and "2-D line" in caplog.text
+    np.testing.assert_allclose(gathers[0].offsets, np.outer(DISTANCES[::2].round(), [1, 0]))
+    northward = {(181, "i4"): 500_000, (185, "i4"): 6_200_000 + 25 * (ALL % 2)}
+    assert not read_gathers(write(words | northward), bin="all")[0].offsets[:, 0].any()
+    refused(write(OFFSET | {(21, "i4"): ALL + 1}), "post-stack")
+
+
+def test_far_more_bins_than_traces_are_refused(write):
+    with pytest.raises(InputError, match="superbins for 200 traces"):
+        read_gathers(write(), bin=0.2)
+
+
+@pytest.mark.parametrize("in_place", [True, False])
+def test_a_file_that_changes_during_the_run_is_refused(write, in_place):
+    os.utime(path := write(), (0, 0))
+    gathers = read_gathers(path, bin="all")
+    write(data=-DATA, name="a.sgy" if in_place else "b.sgy").replace(path)
+    with pytest.raises(InputError, match="changed while"):
+        gathers[0]
+
+
+@pytest.mark.parametrize("where", [0, 0.5, 0.95])
+def test_a_damaged_index_is_built_again(write, tmp_path, where):
+    holds_the_truth(path := write(), index=tmp_path)
+    (index,) = tmp_path.glob("*.index")
+    raw = bytearray(whole := index.read_bytes())
+    raw[int(where * len(raw)) : int(where * len(raw)) + 200] = bytes(200)
+    index.write_bytes(raw)
+    holds_the_truth(path, index=tmp_path)
+    assert len(index.read_bytes()) == len(whole) and index.read_bytes() != raw

@@ -64,9 +64,56 @@ def test_each_channel_gets_its_station(tmp_path, revision):
     assert (gathers[0].data.argmax(axis=1) == 9).all()
 
 
-def test_the_unit_is_that_of_the_sps_files(tmp_path):
-    path, sps = survey(tmp_path, 1, f"{'H200Description of grid units':32}American Feet;")
-    assert read_gathers(path, sps=sps).unit == "ft"
+@pytest.mark.parametrize(
+    ("name", "factor", "unit", "scale"),
+    [
+        ("American Feet;", "", "ft", 1),
+        ("FT", "", "ft", 1),
+        ("US Survey ft;", "0.3048006096", "ft", 1),
+        ("N/A", "0.3048", "ft", 1),
+        ("Yards", "0.9144;", "m", 0.9144),
+    ],
+)
+def test_the_unit_is_that_of_the_sps_files(tmp_path, name, factor, unit, scale):
+    header = f"{'H20 Description of grid units':32}{name}\n{'H201Factor to metre':32}{factor}"
+    path, sps = survey(tmp_path, 1, header)
+    gathers = read_gathers(path, sps=sps, bin="all")
+    assert gathers.unit == unit
+    assert gathers.request(0).ends[0][0] == pytest.approx(scale * np.array(place(2, 31)), abs=0.01)
+
+
+def overwritten(card, column, text):
+    return card[: column - 1] + text + card[column - 1 + len(text) :]
+
+
+@pytest.mark.parametrize(("revision", "code", "depth"), [(1, 27, 33), (2.1, 25, 31)])
+def test_point_depths_count_and_markers_do_not(tmp_path, revision, code, depth):
+    path, sps = survey(tmp_path, revision)
+    deep, shallow = sps[2].read_text().split("\n")[1:3]
+    marker = overwritten(overwritten(deep, code, "PM"), 2, "TRIG POINT NORTH 7")
+    sps[2].write_text("\n".join([marker, overwritten(deep, depth, "20.0"), shallow]))
+    delays = read_gathers(path, sps=sps, bin="all", replacement=2000).request(0).delays
+    np.testing.assert_allclose(delays, np.repeat([-0.005, 0.005], 8))
+
+
+@pytest.mark.parametrize("relations", [1, 3])
+@pytest.mark.parametrize("vertical", [0, 2])
+def test_components_on_consecutive_channels(tmp_path, relations, vertical):
+    _, sps = survey(tmp_path, 2.1)
+    cards = (relation_card(2.1, 7, (1 + k, 10 + k), 1, (10, 16)) for k in range(relations))
+    sps[1].write_text("\n".join(overwritten(card, 49, "3") for card in cards))
+    codes = np.tile(np.roll([12, 13, 14], vertical), 4)
+    words = {(9, "i4"): 7, (13, "i4"): np.arange(1, 13), (29, "i2"): codes}
+    path = raw_segy(tmp_path / "b.sgy", np.ones((12, 9), "f"), words)
+    receivers = read_gathers(path, sps=sps, bin="all").request(0).ends[1]
+    np.testing.assert_allclose(receivers, [place(*s) for s in SPREAD[:4]], rtol=0, atol=1e-3)
+
+
+def test_a_plan_has_no_record_numbers(tmp_path):
+    path, sps = survey(tmp_path, 2.1)
+    sps[1].write_text(overwritten(relation_card(2.1, 7, (1, 4), 1, (10, 16)), 2, " " * 14))
+    with pytest.raises(InputError, match="record number is blank"):
+        read_gathers(path, sps=sps)
 
 
 def test_what_is_wrong_is_named(tmp_path):

@@ -122,6 +122,8 @@ class Geometry:
     sps: Sps | None = None
     kinds: Mapping[str, str] = field(default_factory=dict)  # "f4", "ibm" or "short", by word
     scaled_vector: bool = False  # whether the coordinate scalar applies to offset x and y
+    applied: str = "none"  # of the traces have had their statics; or "some", or "all"
+    line: tuple[float, float] | None = None  # the direction of a 2-D line that has only offsets
 
     def value(self, words: Words, name: str, scalar: Array | None = None) -> Array:
         kind = self.kinds.get(name)
@@ -146,13 +148,16 @@ class Geometry:
 
     def block(self, numbers: Array, words: Words) -> Block:
         if self.sps:
-            words = words | self.sps.words(words["fldr"], words["tracf"], self.unit)
+            words = words | self.sps.words(words, self.unit)
         records = np.empty(len(numbers), RECORD)
         with np.errstate(over="ignore", invalid="ignore"):
             stated = self.value(words, "offset") * (self.use.offsetscale or 1.0)
             ends = self.places(words, ENDS)
             midpoints, offsets = (ends[0] + ends[1]) / 2, ends[1] - ends[0]
-            if not self.use.from_ends:
+            if self.line is not None:
+                midpoints, offsets = self.along_line(words), stated[:, None] * self.line
+                ends = np.ones_like(ends)  # no end is unset
+            elif not self.use.from_ends:
                 (centres,) = self.places(words, CENTRE)
                 midpoints = np.where(centres.any(axis=1, keepdims=True), centres, midpoints)
                 ends, offsets = np.array([midpoints] * 2), self._offsets(words, stated)
@@ -166,6 +171,12 @@ class Geometry:
             records["midpoint"], records["offset"] = midpoints, offsets
             records["static"], records["height"] = self._static(words), sum(self.heights(words))
         return Block(records, words, np.abs(stated), (ends[..., 0] == 0) & (ends[..., 1] == 0))
+
+    def along_line(self, words: Words) -> Array:
+        """The midpoints of traces with no source and receiver; with none, x is the CDP number."""
+        (centres,), ends = self.places(words, CENTRE), self.places(words, ENDS)
+        places = np.where(centres.any(axis=1, keepdims=True), centres, ends[0])
+        return np.where(places.any(axis=1, keepdims=True), places, words["cdp"][:, None] * [1, 0])
 
     def azimuths(self, words: Words) -> Array:
         """Degrees from `azimuthorigin`."""
@@ -192,10 +203,9 @@ class Geometry:
         return self.value(words, "sstat") + self.value(words, "gstat")
 
     def _static(self, words: Words) -> Array:
-        """A correction is added to the times. Writers differ on the sign of the total applied."""
-        due, applied = self.corrections(words), words["tstat"].astype(float)
-        done = (applied != 0) & (np.abs(np.abs(due) - np.abs(applied)) <= 1)
-        return np.where(done | (due == 0), 0.0, applied - due)
+        """The delay [ms] that is yet to come off. A correction is added to the times."""
+        done = {"none": False, "some": words["tstat"] != 0, "all": True}[self.applied]
+        return np.where(done, 0.0, -self.corrections(words))
 
 
 def agrees(ratio: float | None) -> bool:

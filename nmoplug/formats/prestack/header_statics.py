@@ -14,6 +14,9 @@ from nmoplug.formats.prestack.geometry import Block, Geometry
 HARMLESS = 0.5
 USUAL_REPLACEMENT = 2000.0  # m/s, to judge relief by
 _ROUNDING = 1.0  # ms: the most that two stations' whole milliseconds can be off together
+_CHANCE_ZEROS = 5  # times as many totals of 0 as of ±1 ms are no chance
+# Applied statics that follow the elevations by this share of what replacement= would do hold them.
+_SHARE_APPLIED = 0.25
 _WRONG_SIGN = -0.7  # correlation of delay with elevation: high ground is late, not early
 
 
@@ -22,7 +25,7 @@ class NearSurface:
     """What a sample of the headers says of statics and relief."""
 
     stated: bool = False  # there are source or receiver statics
-    applied: bool = False  # there is a total static applied
+    applied: bool = False  # a total static has been applied, which varies from trace to trace
     pending: float = 0.0  # ms rms: how those not applied vary
     relief: float = 0.0  # from the lowest station to the highest
     roughness: float = 0.0  # rms of the two ends' elevations together, less their regional slope
@@ -30,6 +33,19 @@ class NearSurface:
     correlation: float = 0.0  # of the pending delays with the elevations
     # If the delays are elevation statics rounded to whole ms: the line that gives them unrounded.
     unrounded: tuple[float, float] | None = None  # ms at `height`, and ms per unit above it
+    applied_slope: float = 0.0  # ms of the total static applied, for each unit of elevation
+
+
+def statics_applied(totals: Array) -> str:
+    """Whether "none", "some" or "all" of the traces have had statics, by bytes 103-104 [ms].
+
+    The total need not be the stations' sum, and writers differ on its sign. One that never
+    varies is a bulk shift. Zero is a total like any other, unless it is far commoner than ±1.
+    """
+    if totals.min() == totals.max():
+        return "none"
+    zeros, ones = np.sum(totals == 0), np.sum((totals != 0) & (np.abs(totals) <= 1))
+    return "all" if zeros <= _CHANCE_ZEROS * (ones + 1) else "some"
 
 
 def near_surface(sample: Block, geometry: Geometry) -> NearSurface:
@@ -41,13 +57,14 @@ def near_surface(sample: Block, geometry: Geometry) -> NearSurface:
     rough = about - places @ np.linalg.lstsq(places, about, rcond=1e-6)[0] * (np.ptp(places) > 1e-3)
     return NearSurface(
         bool(geometry.corrections(sample.words).any()),
-        bool(sample.words["tstat"].any()),
+        geometry.applied != "none",
         float(delays.std()),
         max(float(np.ptp(end)) for end in geometry.heights(sample.words)),
         float(rough.std()),
         float(heights.mean()),
         float(np.corrcoef(delays, heights)[0, 1]) if np.ptp(delays) and np.ptp(heights) else 0.0,
         _unrounded(delays, about),
+        float(about @ sample.words["tstat"] / (about @ about)) if np.ptp(heights) else 0.0,
     )
 
 
@@ -90,6 +107,17 @@ def header_delays(
         if not found.relief:
             raise InputError(
                 "replacement= needs elevations, and bytes 41-48 are the same everywhere"
+            )
+        if abs(found.applied_slope) > _SHARE_APPLIED * 1000 / replacement:
+            log.warning(
+                "bytes 103-104 say that statics which follow the elevations are applied, so "
+                "replacement= is not; set those bytes to 0 if they are wrong"
+            )
+            return None
+        if found.applied:
+            log.warning(
+                "bytes 103-104 say that statics are applied; they do not follow the elevations, "
+                "so those of replacement= are added to them"
             )
         log.info(
             f"elevation statics bring the stations to a datum at {found.height / 2:.6g} {unit}"

@@ -24,13 +24,13 @@ from nmoplug.formats.prestack import checks, scales, spatial, store
 from nmoplug.formats.prestack.components import is_seismic
 from nmoplug.formats.prestack.duplicates import PIECE, Sieve
 from nmoplug.formats.prestack.geometry import CENTRE, RECORD, Block, Geometry, HeaderUse
-from nmoplug.formats.prestack.header_statics import NearSurface, near_surface
+from nmoplug.formats.prestack.header_statics import NearSurface, near_surface, statics_applied
 from nmoplug.formats.prestack.headers import Headers
 from nmoplug.formats.prestack.spatial import RecordFile, SpatialIndex
 from nmoplug.formats.prestack.sps import read_sps
 from nmoplug.formats.prestack.word_kinds import Sample, understood
 
-LAYOUT = 4  # raise it when the records or the checks change, and kept indexes are built again
+LAYOUT = 5  # raise it when the records or the checks change, and kept indexes are built again
 MOST_TRACES = 2**32 - 1
 # Below both of these, indexing takes well under a second, and nothing is left on disk.
 KEEP_TRACES, KEEP_BYTES = 200_000, 1 << 30
@@ -184,6 +184,8 @@ def _first_look(headers: Headers, how: Indexing) -> tuple[Geometry, Block]:
     if live.any():
         ibm = any(file.dtype.endswith("ibm") for file in headers.files)
         geometry = understood(geometry, Sample(numbers, words, headers.name, ibm))
+        geometry = replace(geometry, applied=statics_applied(words["tstat"]))
+        scales.check_weights(headers, numbers, words)
     return geometry, geometry.block(numbers, words)
 
 

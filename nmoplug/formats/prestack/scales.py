@@ -5,9 +5,11 @@ from collections import Counter
 import numpy as np
 
 from nmoplug.core import units
+from nmoplug.core.arrays import Array
 from nmoplug.core.exceptions import InputError, log
 from nmoplug.formats.prestack.checks import LONGEST_OFFSET, counted
 from nmoplug.formats.prestack.geometry import Block, Geometry, agrees
+from nmoplug.formats.prestack.headers import Headers, Words
 
 # The coordinate units that are angles, and the largest longitude and latitude in each.
 _ANGLES = {
@@ -16,6 +18,7 @@ _ANGLES = {
     4: ("degrees, minutes and seconds", 360_00_00, 90_00_00),
 }
 _OFFSET_IN_DEGREES = 0.2  # 22 km, and as a length far too short
+_TRACES_READ = 8  # to see whether samples are whole numbers
 LARGEST_NORTHING = 1.05e7  # m: from the equator to a pole, with some to spare
 
 
@@ -38,6 +41,18 @@ def sample_interval(
     if not stated:
         raise InputError(f"{name} states no sample interval; give it in seconds with dt=")
     return stated.pop() * 1e-6
+
+
+def check_weights(headers: Headers, numbers: Array, words: Words) -> None:
+    """Warn of integers that were turned into floats without their traces' weighting factors."""
+    if np.ptp(words["trwf"].astype(int)) and not any(file.weighted for file in headers.files):
+        samples = headers.traces.read(numbers[:_TRACES_READ])
+        if samples.any() and (samples == np.rint(samples)).all():
+            log.warning(
+                f"the samples of {headers.name} are whole numbers, and its traces differ in the "
+                "weighting factor N of bytes 169-170; amplitudes are wrong unless they have been "
+                "scaled by 2^-N: read the SEG-Y file of integers itself"
+            )
 
 
 def check_coordinates(sample: Block, geometry: Geometry, name: str, unit_given: bool) -> None:

@@ -1,5 +1,6 @@
 """Geometry from SPS files, in revision 1 (1990) or 2.1: sources, receivers and their relations."""
 
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -7,7 +8,7 @@ import numpy as np
 
 from nmoplug.core import units
 from nmoplug.core.arrays import Array
-from nmoplug.core.exceptions import InputError
+from nmoplug.core.exceptions import InputError, log
 from nmoplug.formats import files
 from nmoplug.formats.files import PathLike
 from nmoplug.formats.prestack.headers import EXACT, Words
@@ -17,9 +18,12 @@ Columns = dict[str, tuple[int, int]]  # each field's first and last column, coun
 
 _PLACE: Columns = {"x": (47, 55), "y": (56, 65), "elevation": (66, 71)}
 _POINT: dict[str, Columns] = {
-    "2.1": {"line": (2, 11), "point": (12, 21), "index": (24, 24), "static": (27, 30), **_PLACE},
-    "1": {"line": (2, 17), "point": (18, 25), "index": (26, 26), "static": (29, 32), **_PLACE},
+    "2.1": {"line": (2, 11), "point": (12, 21), "index": (24, 24), "static": (27, 30)}
+    | {"depth": (31, 34), **_PLACE},
+    "1": {"line": (2, 17), "point": (18, 25), "index": (26, 26), "static": (29, 32)}
+    | {"depth": (33, 36), **_PLACE},
 }
+_CODE_COLUMN = {"2.1": 25, "1": 27}  # the first of the point code, in which PM is a marker
 _RELATION: dict[str, Columns] = {
     "2.1": {"record": (8, 15), "line": (18, 27), "point": (28, 37), "index": (38, 38)}
     | {"first": (39, 43), "last": (44, 48), "step": (49, 49), "spread line": (50, 59)}
@@ -29,6 +33,9 @@ _RELATION: dict[str, Columns] = {
     | {"from": (64, 71), "to": (72, 79), "spread index": (80, 80)},
 }
 _BLANK = {"index": 1.0, "spread index": 1.0, "step": 1.0, "static": 0.0, "elevation": 0.0}
+_BLANK |= {"depth": 0.0}
+_OF_SEVERAL = range(11, 18)  # the trace identification codes of a receiver's components
+_LARGEST = 1e10  # of a number that fits its columns
 _KINDS = {"S": "source", "R": "receiver", "X": "relation"}
 
 Card = tuple[str, int, str]  # the file's name, the line's number, and its text
@@ -43,7 +50,7 @@ class _Stations:
     """Sorted by key. A pair of numbers is kept as a complex one, which sorts by both in turn."""
 
     keys: Array  # line and index + i point
-    values: Array  # x, y, static [ms], elevation; a last row for stations that are absent
+    values: Array  # x, y, static [ms], elevation, depth; a last row for stations that are absent
 
     def find(self, keys: Array) -> Array:
         rows = np.searchsorted(self.keys, keys).clip(max=len(self.keys) - 1)
@@ -60,14 +67,32 @@ class Sps:
     receivers: _Stations
     relations: dict[str, Array]  # sorted by record, and then by first channel
     unit: str
+    factor: float = 1.0  # from the files' lengths to `unit`
 
-    def words(self, records: Array, channels: Array, unit: str) -> Words:
+    def _relation_of(self, records: Array, channels: Array, marked: Array) -> Array:
+        """The row of each trace's relation; -1 where there is none.
+
+        A relation with a channel increment of 3 may be one of three that interleave, or stand for
+        all three components. Then the channels between its own count too, if they are `marked`.
+        """
+        x = self.relations
+        rows = np.searchsorted(x["record"] + 1j * x["first"], records + 1j * channels, "right") - 1
+        own, between = np.full((2, len(rows)), -1)
+        for _ in range(int(x["step"].max())):
+            after = channels - x["first"][rows]
+            counted = x["first"][rows] + after // x["step"][rows] * x["step"][rows]
+            within = (rows >= 0) & (x["record"][rows] == records) & (counted <= x["last"][rows])
+            own = np.where((own < 0) & within & (counted == channels), rows, own)
+            between = np.where((between < 0) & within & marked, rows, between)
+            rows = np.maximum(rows - 1, -1)
+        return np.where(own < 0, between, own)
+
+    def words(self, headers: Words, unit: str) -> Words:
         """The geometry of traces by their field record and channel; NaN where there is none."""
-        starts = self.relations["record"] + 1j * self.relations["first"]
-        rows = np.searchsorted(starts, records + 1j * channels, "right") - 1
+        channels = headers["tracf"]
+        rows = self._relation_of(headers["fldr"], channels, np.isin(headers["trid"], _OF_SEVERAL))
         x = {name: column[rows] for name, column in self.relations.items()}
-        nth, rest = np.divmod(channels - x["first"], x["step"])
-        related = (rows >= 0) & (x["record"] == records) & (channels <= x["last"]) & (rest == 0)
+        nth, related = (channels - x["first"]) // x["step"], rows >= 0
         spaces = np.maximum((x["last"] - x["first"]) // x["step"], 1)
 
         def receiver(point: Array) -> Array:
@@ -83,14 +108,35 @@ class Sps:
             "g": (self.receivers, np.where(listed, first + np.sign(last - first) * nth, even)),
         }
         words: Words = {}
-        scale = units.conversion(self.unit, unit)
+        scale = self.factor * units.conversion(self.unit, unit)
         for end, (stations, found) in ends.items():
-            east, north, static, elevation = stations.values[
-                np.where(related, found, -1).astype(int)
-            ].T
-            words |= {f"{EXACT}{end}x": east * scale, f"{EXACT}{end}y": north * scale}
-            words |= {f"{EXACT}{end}stat": static, f"{EXACT}{end}elev": elevation * scale}
+            values = stations.values[np.where(related, found, -1).astype(int)]
+            east, north, static, elevation, depth = (values * [scale, scale, 1, scale, scale]).T
+            words |= {f"{EXACT}{end}x": east, f"{EXACT}{end}y": north, f"{EXACT}{end}stat": static}
+            # As in SEG-Y, a source has the ground's elevation and a depth, and a receiver its own.
+            if end == "s":
+                words |= {f"{EXACT}selev": elevation, f"{EXACT}sdepth": depth}
+            else:
+                words |= {f"{EXACT}gelev": elevation - depth}
         return words
+
+
+def _unit(headers: list[Card]) -> tuple[str, float]:
+    """The unit of length that H20 names or H201's factor gives, and the factor to that unit."""
+    names = " ".join(text[32:] for *_, text in headers if re.match(r"H20[ 0]", text)).lower()
+    feet, metres = re.search(r"feet|foot|ft(us)?\b", names), re.search(r"\bmet|\bm\b", names)
+    named = "ft" if feet else "m" if metres else ""
+    cards = (re.match(r"H201.{28}\s*(\d*\.?\d+)", text) for *_, text in headers)
+    factor = next((float(card[1]) for card in cards if card and 1e-6 < float(card[1]) < 1e6), None)
+    if factor is None:
+        return named, 1.0
+    given = next((u for u in ("m", "ft") if abs(factor / units.METRES[u] - 1) < 1e-3), "")
+    if named and given != named:
+        log.warning(
+            f"sps= names {named} as its unit in H20, and {factor:g} m in H201; {named} is used, "
+            "unless unit= says otherwise"
+        )
+    return (named or given, 1.0) if named or given else ("m", factor)
 
 
 def read_sps(paths: Sequence[PathLike]) -> Sps:
@@ -105,22 +151,33 @@ def read_sps(paths: Sequence[PathLike]) -> Sps:
     for kind, word in _KINDS.items():
         if not cards[kind]:
             raise InputError(f"sps= holds no {word} ({kind}) record; give the S, R and X files")
-    stated = " ".join(text[32:] for *_, text in cards["H"] if text[:4] in ("H20 ", "H200")).lower()
-    unit = "ft" if "feet" in stated or "foot" in stated else "m" if "met" in stated else ""
+    unit, factor = _unit(cards["H"])
+    for name, number, text in cards["X"]:
+        if not text[7:15].strip():
+            raise InputError(
+                f"{name}, line {number}: the field record number is blank, as in a survey's plan; "
+                "give the relations that were recorded"
+            )
     failures = []
     for revision in _POINT:
         try:
-            return _parsed(cards, revision, unit)
+            return Sps(*_parsed(cards, revision), unit, factor)
         except _UnreadableError as error:
             failures.append(error.args)
     raise InputError(max(failures, key=lambda failure: failure[0])[1])
 
 
-def _parsed(cards: dict[str, list[Card]], revision: str, unit: str) -> Sps:
+def _parsed(
+    cards: dict[str, list[Card]], revision: str
+) -> tuple[_Stations, _Stations, dict[str, Array]]:
+    code = slice(_CODE_COLUMN[revision] - 1, _CODE_COLUMN[revision] + 1)
+    stations = [[card for card in cards[k] if card[2][code].upper() != "PM"] for k in "SR"]
+    if not all(stations):
+        raise _UnreadableError(0, "sps= holds permanent markers in place of stations; give those")
     names: dict[str | float, int] = {}
     x = _table(cards["X"], _RELATION[revision], names, revision)
-    points = [_table(cards[kind], _POINT[revision], names, revision) for kind in "SR"]
-    sources, receivers = map(_stations, points, (cards["S"], cards["R"]))
+    points = [_table(each, _POINT[revision], names, revision) for each in stations]
+    sources, receivers = map(_stations, points, stations)
     shots = _key(x["line"], x["index"], x["point"])
     spreads = _key(x["spread line"], x["spread index"], x["from"])
     if (sources.find(shots) < 0).all() or (receivers.find(spreads) < 0).all():
@@ -138,7 +195,7 @@ def _parsed(cards: dict[str, list[Card]], revision: str, unit: str) -> Sps:
             f"{name}, line {number}: field record {x['record'][order[again.argmax()]]:.0f} belongs "
             "to two shots; give each shot a number of its own, here and in bytes 9-12"
         )
-    return Sps(sources, receivers, {name: column[order] for name, column in x.items()}, unit)
+    return sources, receivers, {name: column[order] for name, column in x.items()}
 
 
 def _table(
@@ -151,6 +208,8 @@ def _table(
             cell = text[first - 1 : last].strip()
             try:
                 value: str | float = float(cell) if cell or field not in _BLANK else _BLANK[field]
+                if not abs(float(value)) < _LARGEST:
+                    raise ValueError
             except ValueError:
                 if not field.endswith("line") or (revision == "2.1" and " " in cell):
                     raise _UnreadableError(
@@ -166,7 +225,7 @@ def _table(
 def _stations(table: dict[str, Array], cards: list[Card]) -> _Stations:
     every = _key(table["line"], table["index"], table["point"])
     keys, first, same = np.unique(every, return_index=True, return_inverse=True)
-    values = np.column_stack([table[name] for name in ("x", "y", "static", "elevation")])
+    values = np.column_stack([table[name] for name in ("x", "y", "static", "elevation", "depth")])
     if (moved := (values[:, :2] != values[first[same], :2]).any(axis=1)).any():
         name, number, _ = cards[moved.argmax()]
         raise _UnreadableError(
@@ -174,4 +233,4 @@ def _stations(table: dict[str, Array], cards: list[Card]) -> _Stations:
             f"{name}, line {number}: an earlier line puts this station elsewhere; keep one of "
             "them, or give them different point indices",
         )
-    return _Stations(keys, np.vstack([values[first], [np.nan, np.nan, 0, 0]]))
+    return _Stations(keys, np.vstack([values[first], [np.nan, np.nan, 0, 0, 0]]))

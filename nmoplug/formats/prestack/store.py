@@ -15,6 +15,7 @@ from contextlib import contextmanager, suppress
 from hashlib import sha256
 from pathlib import Path
 from typing import Any
+from zlib import crc32
 
 from nmoplug.core.exceptions import InputError, log
 from nmoplug.formats.files import PathLike, as_path
@@ -22,7 +23,9 @@ from nmoplug.formats.prestack.spatial import RecordFile
 from nmoplug.formats.rsf.streams import datapath
 
 UNUSED_DAYS = 30  # after which an index is removed
-_LENGTH_BYTES = 8  # of the label's length, which ends the file
+# An index ends in its label, the label's length, and a checksum of all that comes before.
+_LENGTH_BYTES, _CHECKSUM_BYTES = 8, 4
+_PIECE = 8 << 20  # bytes read at once
 
 # Fills a file, with a second one for scratch. Returns the bytes used, and what to say of them.
 Build = Callable[[RecordFile, RecordFile], tuple[int, dict[str, Any]]]
@@ -82,6 +85,8 @@ def indexed(
                 text = json.dumps(label | {"files": names, "stamps": stamps}).encode()
                 os.ftruncate(partial.descriptor, size)
                 partial.write_bytes(size, text + len(text).to_bytes(_LENGTH_BYTES))
+                end = size + len(text) + _LENGTH_BYTES
+                partial.write_bytes(end, _checksum(partial, end))
                 os.fsync(partial.descriptor)
                 path.with_suffix(".part").replace(path)
                 log.info(f"the traces' index is kept in {path} ({size / 1e6:.3g} MB)")
@@ -108,11 +113,23 @@ def _built(build: Build, file: RecordFile, folder: Path | None) -> tuple[int, di
         ) from None
 
 
+def _checksum(file: RecordFile, end: int) -> bytes:
+    checksum = 0
+    for start in range(0, end, _PIECE):
+        checksum = crc32(os.pread(file.descriptor, min(_PIECE, end - start), start), checksum)
+    return checksum.to_bytes(_CHECKSUM_BYTES)
+
+
+def _is_whole(file: RecordFile) -> bool:
+    end = os.fstat(file.descriptor).st_size - _CHECKSUM_BYTES
+    return os.pread(file.descriptor, _CHECKSUM_BYTES, end) == _checksum(file, end)
+
+
 def _labelled(path: Path) -> tuple[RecordFile, dict[str, Any]] | None:
     """An index and its label, unless it is absent or damaged."""
     try:
         file = RecordFile(os.open(path, os.O_RDONLY))
-        end = os.fstat(file.descriptor).st_size - _LENGTH_BYTES
+        end = os.fstat(file.descriptor).st_size - _LENGTH_BYTES - _CHECKSUM_BYTES
         length = min(int.from_bytes(os.pread(file.descriptor, _LENGTH_BYTES, end)), end, 1 << 24)
         return file, dict(json.loads(os.pread(file.descriptor, length, end - length)))
     except (OSError, ValueError, TypeError):
@@ -122,6 +139,9 @@ def _labelled(path: Path) -> tuple[RecordFile, dict[str, Any]] | None:
 def _current(path: Path, stamps: list[list[int]]) -> tuple[RecordFile, dict[str, Any]] | None:
     found = _labelled(path)
     if found is None or found[1].get("stamps") != stamps:
+        return None
+    if not _is_whole(found[0]):
+        log.warning(f"the traces' index in {path} is damaged, and is built again")
         return None
     with suppress(OSError):
         os.utime(path)

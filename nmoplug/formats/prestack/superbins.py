@@ -14,6 +14,9 @@ from nmoplug.formats.prestack.loading import MAX_FOLD, Request
 from nmoplug.formats.prestack.spatial import SpatialIndex
 from nmoplug.geometry import binning
 
+# More superbins than both of these are a slip of the unit, and would take days.
+_QUICK_BINS, _BINS_A_TRACE = 10_000, 10
+
 
 @dataclass(frozen=True)
 class Binning:
@@ -81,7 +84,13 @@ def grid_of(survey: Survey, how: Binning, like: tuple[Grid, str] | None) -> Grid
     if not min(dx, dy) > 0:
         raise InputError("bin= must be positive")
     outline = _outline(survey, azimuth)
-    return binning.lay_grid(outline, (dx, dy), unit, azimuth, how.first, how.counts)
+    grid = binning.lay_grid(outline, (dx, dy), unit, azimuth, how.first, how.counts)
+    if grid.size > max(_QUICK_BINS, _BINS_A_TRACE * survey.index.count):
+        raise InputError(
+            f"a spacing of {dx:g} {unit} makes {grid.size} superbins for {survey.index.count} "
+            f"traces; give a larger bin=, in {unit}"
+        )
+    return grid
 
 
 @dataclass(frozen=True)

@@ -13,6 +13,7 @@ from nmoplug.formats.segy.header_words import ANY_SIZE, COORDINATES, SHORT
 FARTHEST = 1e8  # in any unit: no map coordinate is larger, even with its zone's number in front
 # Radians, or the numbers of sectors or tiles, would squeeze all azimuths into a fan this narrow.
 NARROWEST_FAN = 37.0
+_CROOKED = 0.2  # the breadth of a 2-D line is under this share of its length
 _LARGEST_INTEGER = 5_000_000  # of an offset in millimetres; a larger word is two short ones
 _FLOAT_BITS = (0x38000000, 0x4D000000)  # of floats from 3e-5 to 1e8, less their sign
 
@@ -78,7 +79,33 @@ def understood(geometry: Geometry, sample: Sample) -> Geometry:
     if "offsetx" in use.moved and use.offsetscale is None:
         other = replace(geometry, scaled_vector=True)
         geometry = other if sample.bears_out(other) else geometry
-    return _with_azimuths(geometry, sample) if "azimuth" in use.moved else geometry
+    if "azimuth" in use.moved:
+        return _with_azimuths(geometry, sample)
+    return _as_line(geometry, sample) if use.from_ends and not use.sps else geometry
+
+
+def _as_line(geometry: Geometry, sample: Sample) -> Geometry:
+    """CMP gathers of a 2-D line may have an offset word, and no sources and receivers."""
+    words, ends = sample.words, geometry.places(sample.words, ENDS)
+    if np.any(ends[0] != ends[1]) or all(np.ptp(words[key]) for key in ("iline", "xline")):
+        return geometry
+    midpoints = geometry.along_line(words)
+    traces = np.column_stack([midpoints, geometry.value(words, "offset")])
+    prestack = len(np.unique(traces, axis=0)) >= 2 * len(np.unique(midpoints, axis=0))
+    if not (prestack and midpoints.any() and np.isfinite(traces).all()):
+        return geometry
+    _, (length, breadth), axes = np.linalg.svd(midpoints - midpoints[0], full_matrices=False)
+    if breadth > _CROOKED * length:
+        return geometry
+    numbered = np.array_equal(midpoints[:, 0], words["cdp"])
+    log.warning(
+        f"{sample.name} has offsets but no sources and receivers, so it is taken as a 2-D line, "
+        "which resolves no azimuth"
+        + ("; x and bin= count its CDP numbers" if numbered else "")
+        + "; for a 3-D survey give azimuthbyte=, offsetx= offsety=, or sps="
+    )
+    east, north = axes[0] if length and not numbered else (1.0, 0.0)
+    return replace(geometry, line=(float(east), float(north)))
 
 
 def _readings(geometry: Geometry, group: tuple[str, ...], sample: Sample) -> list[Geometry]:

@@ -79,6 +79,7 @@ class Reader:
         try:
             text = decode(raw, self.name)
         except InputError:
+            files.refuse_packed(self.name, raw)
             raise InputError(f"{self.name} is not an RSF file; give an RSF header") from None
         if len(raw) > MAX_HEADER_BYTES:
             raise InputError(f"{self.name}: no RSF header ends within 16 MiB; give an RSF header")
@@ -119,7 +120,9 @@ class Reader:
             raise InputError(f"{self.name} claims over 2^48 samples; correct its n1=, n2=, ...")
         # Where binary samples lie on disk, for readers that want them in any order.
         self.location: tuple[Path, int] | None = None
+        self._stamp: tuple[int, int] | None = None
         if files.is_regular(self._stream):
+            self._stamp = files.stamp_of(self._stream.fileno())
             position = self._stream.tell() - len(self._pending)
             held = os.fstat(self._stream.fileno()).st_size - position
             fits = (held + 1) // 2 if self.ascii else held // self.dtype.itemsize
@@ -150,10 +153,13 @@ class Reader:
         """The next samples, in that shape and in the file's own type."""
         count = math.prod(shape)
         values = self._read_ascii(count) if self.ascii else self._read_binary(count)
+        if self._stamp:
+            files.check_unchanged(self.name, self._stream.fileno(), self._stamp)
         self._done += len(values)
         if len(values) < count:
             raise self._truncated(self._done)
-        return values.astype(self.dtype.newbyteorder("="), copy=False).reshape(shape)
+        with np.errstate(over="ignore"):  # text may hold what 32 bits cannot
+            return values.astype(self.dtype.newbyteorder("="), copy=False).reshape(shape)
 
     def read_all(self) -> Array:
         return self.read(*(axis.n for axis in reversed(self.axes)))

@@ -6,13 +6,14 @@ from functools import cache
 import numpy as np
 
 from nmoplug.core.arrays import Array
-from nmoplug.formats.traces import HEADER_BYTES
+from nmoplug.formats.traces import HEADER_BYTES, WEIGHT_BYTE
 
 # The first byte of each trace header word that is read or written, counted from 1.
 BYTES = {"tracl": 1, "fldr": 9, "tracf": 13, "cdp": 21, "trid": 29, "offset": 37, "gelev": 41}
 BYTES |= {"selev": 45, "sdepth": 49, "scalel": 69, "scalco": 71, "sx": 73, "sy": 77, "gx": 81}
 BYTES |= {"gy": 85, "counit": 89, "sstat": 99, "gstat": 101, "tstat": 103, "delrt": 109, "ns": 115}
 BYTES |= {"dt": 117, "cdpx": 181, "cdpy": 185, "iline": 189, "xline": 193, "sctrh": 215}
+BYTES |= {"trwf": WEIGHT_BYTE}
 COORDINATES = ("sx", "sy", "gx", "gy", "cdpx", "cdpy")
 # Revision 0 left the bytes after this one free, and words of either size are put anywhere in them.
 LAST_ASSIGNED = 180

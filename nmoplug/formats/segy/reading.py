@@ -82,7 +82,12 @@ def open_segy(
         scratch.fill(start, stream)
         path = scratch.path
     with path.open("rb") as source:
-        return _Head(name, path, source, scratch).identify(SAMPLE_FORMATS.get(sample_format or ""))
+        head = _Head(name, path, source, scratch)
+        try:
+            return head.identify(SAMPLE_FORMATS.get(sample_format or ""))
+        except InputError:
+            files.refuse_packed(name, head.read(0, HEAD_BYTES))
+            raise
 
 
 class _Head:
@@ -99,6 +104,18 @@ class _Head:
     def value(self, code: str, byte: int) -> int:
         size = struct.calcsize(code)
         return struct.unpack(code, self.read(byte - 1, size).ljust(size, b"\0"))[0]
+
+    def later(self, code: str, byte: int) -> int:
+        """A word that revision 2 added to the binary header; 0 if it is not set.
+
+        Writers that know an earlier revision leave blanks there, or anything. A length or a
+        count that is beyond the file's own size is such a leftover.
+        """
+        raw = self.read(byte - 1, struct.calcsize(code))
+        if self.revision < 2 or set(raw) in ({0x20}, {0x40}):
+            return 0
+        value = self.value(code, byte)
+        return value if code[1] == "d" or abs(value) <= self.size else 0
 
     def identify(self, given: str | None) -> SegyFile:
         if not self.size:
@@ -163,8 +180,8 @@ class _Head:
                 f"{self.name} has sample format code {code} in bytes 3225-3226, but its samples "
                 f"look like {word}, and are read so; sampleformat= names the format"
             )
-        interval = self.value(order + "d", 3273) if self.revision >= 2 else 0
-        interval = interval if 0 < interval < 1e9 else self.value(order + "H", 3217)
+        interval = self.later(order + "d", 3273)
+        interval = interval if 1e-3 < interval < 1e9 else self.value(order + "H", 3217)
         interval = interval or self.value(order + "H", traces.start + BYTES["dt"])
         unit = {1: "m", 2: "ft"}.get(self.value(order + "h", 3255), "")
         traces = replace(traces, dtype=order + kind)
@@ -183,12 +200,12 @@ class _Head:
         for order in orders:
             lengths, extensions, trailer = [self.value(order + "H", 3221)], [0], 0
             if self.revision >= 2:
-                lengths.insert(0, self.value(order + "I", 3269))
+                lengths.insert(0, self.later(order + "I", 3269))
                 # Two bytes in revision 2.1, where the survey's type follows; four in 2.0.
-                extensions = [self.value(order + code, 3507) for code in "HI"]
+                extensions = [self.later(order + code, 3507) for code in "HI"]
                 extensions = extensions if self.read(3501, 1) == b"\1" else extensions[::-1]
-                trailer = TEXT_BYTES * max(self.value(order + "i", 3529), 0)
-            for start, extra, kind in product(self.starts(order), extensions, kinds):
+                trailer = TEXT_BYTES * max(self.later(order + "i", 3529), 0)
+            for start, extra, kind in product(self.starts(order), [*extensions, 0], kinds):
                 for samples in filter(
                     None, [*lengths, self.value(order + "H", start + BYTES["ns"])]
                 ):
@@ -202,7 +219,7 @@ class _Head:
 
     def starts(self, order: str) -> list[int]:
         """Where the traces may begin. -1 extended text headers run up to a closing stanza."""
-        if self.revision >= 2 and (stated := self.value(order + "Q", 3521)):
+        if stated := self.later(order + "Q", 3521):
             return [stated]
         extended = self.value(order + "h", 3505)
         after = HEAD_BYTES + TEXT_BYTES * max(extended, 0)
@@ -234,7 +251,7 @@ class _Head:
 
     def tail(self, traces: TraceFile) -> int:
         """The bytes after the last trace that no header accounts for."""
-        trailers = self.value(traces.dtype[0] + "i", 3529) if self.revision >= 2 else 0
+        trailers = self.later(traces.dtype[0] + "i", 3529)
         end = traces.start + traces.count * traces.stride
         return self.size - end - TEXT_BYTES * max(trailers, 0)
 
@@ -249,10 +266,10 @@ class _Head:
         # Headers also recur at a multiple of the true stride. Of equals, the first is taken.
         best = max(layouts, key=lambda t: (self.recurs(t) / t.stride, self.fits(t)))
         order = best.dtype[0]
-        claimed = self.value(order + "Q", 3513) if self.revision >= 2 else 0
+        claimed = self.later(order + "Q", 3513)
         if best.count < max(claimed, 1):
             raise self.truncated(best)
-        if claimed and (self.value(order + "i", 3529) < 0 or self.tail(best)):
+        if claimed and (self.later(order + "i", 3529) < 0 or self.tail(best)):
             return replace(best, count=claimed)
         return self.without_tail(best)
 

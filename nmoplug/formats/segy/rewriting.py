@@ -39,6 +39,7 @@ class Rewriter:
     ) -> None:
         self.time, self.written = time, np.zeros(count, bool)
         self._headers = standard_headers
+        self._weighted = any(file.traces.weighted for file in inputs)
         layouts = {(file.order, file.traces.skip) for file in inputs}
         if len(layouts) == 1 and not any(file.su for file in inputs):
             self._order, header_bytes = layouts.pop()
@@ -84,6 +85,8 @@ class Rewriter:
         for name, value in (("ns", self.time.n), ("dt", round(self.time.d * 1e6))):
             word = self._word(records, BYTES[name], "u2")
             word[word != 0] = value * (value < 1 << 16)
+        if self._weighted:  # the samples are now floats that hold the weights
+            self._word(records, BYTES["trwf"])[:] = 0
         if moved:
             self._word(records, BYTES["delrt"])[:] = np.rint(self.time.o * self._ticks(records))
         if statics is not None:

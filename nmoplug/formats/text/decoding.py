@@ -3,6 +3,7 @@
 from json import detect_encoding
 
 from nmoplug.core.exceptions import InputError
+from nmoplug.formats.files import refuse_packed
 
 
 def decode(raw: bytes, name: str) -> str:
@@ -15,5 +16,6 @@ def decode(raw: bytes, name: str) -> str:
     encodings = [detect_encoding(raw), "cp1252", "latin-1"]
     text = UnicodeDammit(raw, user_encodings=encodings).unicode_markup or ""
     if "\0" in text:
+        refuse_packed(name, raw)
         raise InputError(f"{name} is not a text file; save it as plain text or CSV")
     return text.replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a")

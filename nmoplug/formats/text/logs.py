@@ -34,7 +34,6 @@ _DEPTH_UNITS = {"M": 1.0, "FT": 0.3048, ".1IN": 0.00254}  # in metres, as lasio 
 
 def _readings(values: Array, null: Any) -> Array:
     """A curve with NaN for nulls, whether declared or not, and for wild readings."""
-    values = np.genfromtxt(values.astype(str)) if values.dtype.kind not in "fiu" else values
     nulls = [*_NULLS, abs(null)] if isinstance(null, int | float | np.number) else _NULLS
     usable = np.isfinite(values) & (values > 1e-15) & (values < 1e15) & ~np.isin(values, nulls)
     typical = np.median(values[usable]) if usable.any() else np.nan
@@ -74,13 +73,20 @@ def _nearest_change_of_unit(ratio: float) -> float:
     return float(factors[np.abs(np.log(factors / ratio)).argmin()])
 
 
-def _one_row_a_line(name: str, data: str, header: Any) -> str:
-    """The data section with blanks between the values, which are as many as the curves."""
+def _number(cell: str) -> float:
+    try:
+        return float(cell.replace(",", "."))
+    except ValueError:  # a curve of text, or a field that overflowed into stars
+        return np.nan
+
+
+def _rows(name: str, data: str, header: Any) -> Array:
+    """The data section, shaped (depths, curves)."""
     count = len(header.curves)
     stated = {item.mnemonic.upper(): str(item.value).upper() for item in header.version}
     lines = [line for line in data.split("\n") if line.strip()[:1] not in "#"]
     if stated.get("DLM") == "COMMA":
-        rows = [[cell.strip() or "NaN" for cell in row] for row in csv.reader(lines)]
+        rows = [next(csv.reader([line])) for line in lines]
     else:  # a negative number may run into the one before it
         rows = [re.findall(r'"[^"]*"|\S+', re.sub(_RUN_ON, r"\1 \2", line)) for line in lines]
     if stated.get("WRAP") == "YES":
@@ -98,28 +104,26 @@ def _one_row_a_line(name: str, data: str, header: Any) -> str:
                 f"{name} has {'more' if len(row) > count else 'fewer'} columns than curves: "
                 f"{len(row)} in row {number} of its data, and {count} in ~Curve; mend that"
             )
-    return "\n".join(" ".join(cell.replace(" ", "_") for cell in row) for row in rows)
+    return np.array([[_number(cell) for cell in row] for row in rows]).reshape(-1, count)
 
 
-def _parsed(name: str, text: str) -> Any:
-    """The file as lasio reads it. It would pass over columns that do not match the curves."""
+def _parsed(name: str, text: str) -> tuple[Any, Array]:
+    """The header as lasio reads it, and the data, whose columns lasio would not check."""
     import lasio
 
     logging.getLogger("lasio").setLevel(logging.CRITICAL)
-    top, *data = re.split(r"(?im)^\s*~(?:A|Log_Data).*$", text)
-    if len(data) > 1:
-        raise InputError(f"{name} has {len(data)} sections of data; give one log, or splice them")
+    top, *data = re.split(r"(?im)^[ \t]*~(?:A|Log_Data).*$", text)
+    if len(data) != 1:
+        raise InputError(f"{name} has {len(data)} sections of data (~A); give one LAS log")
     top = re.sub(r"(?im)^~Log_Definition", "~Curve", top)
     try:  # lasio would take a name for an address, so it gets the text
         header = lasio.read(io.StringIO(top), ignore_data=True)
-        rows = _one_row_a_line(name, re.split(r"(?m)^~", data[0])[0], header)
-        top = re.sub(r"(?im)^\s*(WRAP|DLM)\s*\..*$", "", top)
-        return lasio.read(io.StringIO(f"{top}\n~A\n{rows}\n"))
-    except InputError:
-        raise
     except Exception as error:  # it raises all kinds
-        cause = " ".join(str(error).split())[:80] if data else "it has no ~A section"
+        cause = " ".join(str(error).split())[:80]
         raise InputError(f"{name} is not a LAS file ({cause}); give LAS 1.2, 2.0 or 3.0") from None
+    if not header.curves:
+        raise InputError(f"{name} names no curves; mend its ~Curve section")
+    return header, _rows(name, re.split(r"(?m)^~", data[0])[0], header)
 
 
 def read_log(source: PathLike, unit: str) -> WellLog:
@@ -149,29 +153,28 @@ def read_log(source: PathLike, unit: str) -> WellLog:
     """
     name = str(files.as_path(source))
     with files.open_input(source) as stream:
-        las = _parsed(name, decode(stream.read(), name))
-    if len(las.curves) < 2 or las.index.dtype.kind not in "fiu":
-        raise InputError(f"{name} has no depths and curves of numbers; mend its ~A section")
+        las, rows = _parsed(name, decode(stream.read(), name))
     # lasio takes the dot of the unit .1IN for a part of the curve's name.
     tenths = las.curves[0].unit.upper().endswith("1IN")
     metres = _DEPTH_UNITS.get(".1IN" if tenths else str(las.index_unit).upper())
     if metres is None:
         raise InputError(f"{name} does not state its depths' unit; give the first curve M or FT")
     null = las.well["NULL"].value if "NULL" in las.well else None
-    curves, named = np.full((len(las.index), 3), np.nan), []
+    curves, named = np.full((len(rows), 3), np.nan), []
     for k, names in enumerate(MNEMONICS):
         pattern = re.compile(rf"({'|'.join(names)})(([_:]|_?R|_?RUN)\d)?", re.I)
-        named.append([c for c in las.curves[1:] if pattern.fullmatch(c.original_mnemonic)])
-        runs = [(curve, _readings(np.asarray(curve.data), null)) for curve in named[k]]
+        columns = zip(las.curves[1:], rows.T[1:], strict=True)
+        named.append([pair for pair in columns if pattern.fullmatch(pair[0].original_mnemonic)])
+        runs = [(curve, _readings(values, null)) for curve, values in named[k]]
         runs = [(curve, values) for curve, values in runs if np.isfinite(values).any()]
         if k < 2:
             runs = [(curve, _velocities(curve, values, k == 0)) for curve, values in runs]
         if runs:
             curves[:, k] = _spliced(runs)
-    kept = (np.abs(las.index) < 1e15) & np.isfinite(curves[:, 0])
-    depth, first = np.unique(las.index[kept], return_index=True)
+    kept = (np.abs(rows[:, 0]) < 1e15) & np.isfinite(curves[:, 0])
+    depth, first = np.unique(rows[kept, 0], return_index=True)
     if len(depth) < 2 and named[0]:
-        empty = ", ".join(curve.original_mnemonic for curve in named[0])
+        empty = ", ".join(curve.original_mnemonic for curve, _ in named[0])
         raise InputError(f"{name} has only nulls in {empty}; give a log with a P sonic")
     if len(depth) < 2:
         others = ", ".join(sorted(curve.original_mnemonic for curve in las.curves[1:]))

@@ -11,7 +11,7 @@ from nmoplug.core.exceptions import InputError
 from nmoplug.formats.text import cells
 
 _IRAP_NULL = 9_999_900.0
-_FARTHEST = 1e15  # no coordinate is larger
+_FARTHEST = 1e15  # no coordinate or time is larger
 
 
 def _numbers(lines: Sequence[str]) -> Array:
@@ -76,4 +76,4 @@ def read_surface(name: str, lines: Sequence[str]) -> tuple[Array, Array] | None:
         raise InputError(
             f"{name} is a grid that does not match its header; export it again"
         ) from None
-    return points, values
+    return points, np.where(np.abs(values) < _FARTHEST, values, np.nan)
