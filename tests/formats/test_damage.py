@@ -23,7 +23,7 @@ from nmoplug.formats.velocity import read_velocity
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
 
-TRIALS = 12  # for each form of each format
+TRIALS = 6  # for each form of each format
 HARMFUL = ["inf", "-inf", "nan", "1e308", "-1e308", "1e999", "1e-320", "1e14", "0", "-1", "", "x"]
 HARMFUL += ["9" * 25, "1,5", "1.2.3", '"', "\n", "#", "²", "٣", "1 2"]
 

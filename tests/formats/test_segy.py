@@ -57,7 +57,8 @@ def test_delays_and_their_scalar(gather, tmp_path):
 def test_moved_words_feet_and_several_files(gather, tmp_path):
     moved = {Word.CDP_X: gather.x - gather.offsets[:, 0] / 2, Word.SourceX: 7}
     path = write_segy(tmp_path / "a.sgy", gather, scalar=1, feet=True, words=moved)
-    found = one([path, path], header_bytes={"sx": 181}, drop=False)
+    (copy := path.with_name("copy.sgy")).write_bytes(path.read_bytes())
+    found = one([path, copy], header_bytes={"sx": 181}, drop=False)
     assert found.unit == "ft" and np.allclose(found.offsets[12:], gather.offsets)
 
 

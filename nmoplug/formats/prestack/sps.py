@@ -77,7 +77,7 @@ class Sps:
         """
         x = self.relations
         rows = np.searchsorted(x["record"] + 1j * x["first"], records + 1j * channels, "right") - 1
-        own, between = np.full((2, len(rows)), -1)
+        own = between = np.full(len(rows), -1)
         for _ in range(int(x["step"].max())):
             after = channels - x["first"][rows]
             counted = x["first"][rows] + after // x["step"][rows] * x["step"][rows]
@@ -85,7 +85,7 @@ class Sps:
             own = np.where((own < 0) & within & (counted == channels), rows, own)
             between = np.where((between < 0) & within & marked, rows, between)
             rows = np.maximum(rows - 1, -1)
-        return np.where(own < 0, between, own)
+        return np.asarray(np.where(own < 0, between, own))
 
     def words(self, headers: Words, unit: str) -> Words:
         """The geometry of traces by their field record and channel; NaN where there is none."""

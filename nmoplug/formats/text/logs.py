@@ -32,9 +32,9 @@ _RUN_ON = r"(\d)(-\d+\.)"
 _DEPTH_UNITS = {"M": 1.0, "FT": 0.3048, ".1IN": 0.00254}  # in metres, as lasio names them
 
 
-def _readings(values: Array, null: Any) -> Array:
+def _readings(values: Array, null: object) -> Array:
     """A curve with NaN for nulls, whether declared or not, and for wild readings."""
-    nulls = [*_NULLS, abs(null)] if isinstance(null, int | float | np.number) else _NULLS
+    nulls = [*_NULLS, abs(_number(str(null)))]
     usable = np.isfinite(values) & (values > 1e-15) & (values < 1e15) & ~np.isin(values, nulls)
     typical = np.median(values[usable]) if usable.any() else np.nan
     usable &= (values < WILDEST * typical) & (values > typical / WILDEST)
@@ -113,7 +113,9 @@ def _parsed(name: str, text: str) -> tuple[Any, Array]:
 
     logging.getLogger("lasio").setLevel(logging.CRITICAL)
     top, *data = re.split(r"(?im)^[ \t]*~(?:A|Log_Data).*$", text)
-    if len(data) != 1:
+    if not data:
+        raise InputError(f"{name} is not a LAS file (it has no ~A section); give LAS 1.2 to 3.0")
+    if len(data) > 1:
         raise InputError(f"{name} has {len(data)} sections of data (~A); give one LAS log")
     top = re.sub(r"(?im)^~Log_Definition", "~Curve", top)
     try:  # lasio would take a name for an address, so it gets the text
