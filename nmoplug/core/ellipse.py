@@ -16,8 +16,9 @@ from nmoplug.core.status import WELL_FRACTURED, Method, Status, worst
 
 CIRCLE = 1e-6  # eigenvalues this close differ by the rounding of a 32-bit file
 
-# The lengths that only the ellipses of the rock have.
-ROCK = ("depth", "depth_err", "thickness", "thickness_err", "footprint")
+# What only the ellipses of the rock have.
+_ROCK_LENGTHS = ("depth", "depth_err", "thickness", "thickness_err", "footprint")
+ROCK = (*_ROCK_LENGTHS, "delta")
 # Each array of one value an event: its trailing shape, and its value when not given.
 PER_EVENT: dict[str, tuple[tuple[int, ...], float]] = {
     "w": ((3,), np.nan),
@@ -41,7 +42,7 @@ PER_EVENT: dict[str, tuple[tuple[int, ...], float]] = {
 }
 # The power of a length that each array is divided by.
 _PER_LENGTH = {"w": 2, "covariance": 4, "shared": 2, "dix_covariance": 4, "relief_w": 2}
-_PER_LENGTH |= {"slopes": 1, "slopes_err": 1, "x": -1, "y": -1} | dict.fromkeys(ROCK, -1)
+_PER_LENGTH |= {"slopes": 1, "slopes_err": 1, "x": -1, "y": -1} | dict.fromkeys(_ROCK_LENGTHS, -1)
 # The columns that are one component of an array.
 _PARTS = {
     "slope_x": ("slopes", 0),
@@ -67,7 +68,8 @@ PLAIN_COLUMNS = {
 }
 # The columns that the rock's intervals have as well.
 _ROCK_COLUMNS = {
-    **dict.fromkeys(ROCK, "{length}"),
+    **dict.fromkeys(_ROCK_LENGTHS, "{length}"),
+    "delta": "",
     "anisotropy_limit": "%",
     **dict.fromkeys(("anisotropy_thickness", "anisotropy_thickness_err"), "% {length}"),
 }
@@ -118,7 +120,7 @@ class Ellipses(Result):
     grid : Grid, optional
         Given if the midpoints fill a grid.
     fit : array
-        Which fit to traces gave each: 0 none, 1 events, 2 layers.
+        Which fit to traces gave each: 0 none, 1 events, 2 layers, 3 tomography.
     kappa : array
         With `eta`, shapes the moveout at far offsets; 1 if absent.
     resolution : array
@@ -132,6 +134,8 @@ class Ellipses(Result):
         Of the rock's intervals: the depth of the base and the thickness, with their errors.
     footprint : array
         Of the rock's intervals: the width over which the ellipse is an average.
+    delta : array
+        Of the rock's intervals, if they are tied to wells: Thomsen's δ along the fast axis.
 
     Examples
     --------
@@ -171,6 +175,7 @@ class Ellipses(Result):
     thickness: Array = _NOT_GIVEN
     thickness_err: Array = _NOT_GIVEN
     footprint: Array = _NOT_GIVEN
+    delta: Array = _NOT_GIVEN
 
     def __post_init__(self) -> None:
         w = np.atleast_2d(np.asarray(self.w, dtype=float))

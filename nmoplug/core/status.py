@@ -40,6 +40,7 @@ class Status(IntEnum):
     SHEAR_SINGULARITY = 13  # the shear sheets touch on the ray
     POOR_FIT = 14  # the ellipse lines up only some of the traces
     MULTIPLES = 15  # multiples cross the reflections, and are strong enough to bias them
+    UNCONVERGED = 16  # the layered fit was still moving when it reached its last pass
 
     @property
     def label(self) -> str:
@@ -53,6 +54,7 @@ class Method(IntEnum):
     NONE = 0  # it comes from picks or from a model
     EVENTS = 1
     LAYERS = 2
+    TOMOGRAPHY = 3
 
 
 FITS = np.array([method.name.lower() if method else "" for method in Method])  # as in tables
@@ -67,6 +69,7 @@ _MILDEST_FIRST = np.array(
         Status.EDGE_OF_RANGE,
         Status.AZIMUTH_UNRESOLVED,
         Status.MULTIPLES,
+        Status.UNCONVERGED,
         Status.POOR_FIT,
         Status.NOT_AN_ELLIPSE,
         Status.THIN_INTERVAL,

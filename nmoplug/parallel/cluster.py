@@ -19,7 +19,7 @@ from nmoplug.core.threads import thread_count
 from nmoplug.formats import files
 from nmoplug.formats.prestack.gathers import Gathers
 from nmoplug.parallel import parcels
-from nmoplug.parallel.work import Job, Result, chain_length, chains, perform
+from nmoplug.parallel.work import AreaJob, Job, Result, areas_left, chain_length, chains, perform
 
 CONNECT_SECONDS = 10
 REPLY_SECONDS = 60  # a scheduler that is silent for this long has hung, or is cut off
@@ -155,7 +155,7 @@ def _reply(client: Any, future: Any) -> bytes:
 
 
 def on_cluster(
-    job: Job, gathers: Gathers, done: frozenset[int], address: str, checked: bool
+    job: Job | AreaJob, gathers: Gathers, done: frozenset[int], address: str, checked: bool
 ) -> Generator[Result, None, None]:
     """The results of all chains but those `done`, as they come.
 
@@ -164,7 +164,8 @@ def on_cluster(
     shipment = parcels.Shipment(job, gathers.loader, checked)
     width = gathers.grid.pair[0].n
     length = chain_length(job, width)
-    if address == "local":  # compile once, here, where the user can be told, and not in each worker
+    # Compile once, here, where the user can be told, and not in each worker.
+    if address == "local" and not isinstance(job, AreaJob):
         first = next(chains(range(len(gathers)), width, length, done))
         yield from perform(job, ((k, *gathers.load(k)) for k in first), checked)
         done |= set(first)
@@ -174,6 +175,8 @@ def on_cluster(
         tiles = (
             list(chains(t.tolist(), width, length, done)) for t in gathers.tiles(side, side, length)
         )
+        if isinstance(job, AreaJob):
+            tiles = ([area] for area in areas_left(job, done))
         waiting = (
             shipment.parcel([{k: gathers.request(k) for k in c} for c in t]) for t in tiles if t
         )

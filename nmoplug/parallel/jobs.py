@@ -21,11 +21,15 @@ from nmoplug.parallel.journal import Journal
 from nmoplug.parallel.local import on_cores
 from nmoplug.parallel.parcels import stamp_of
 from nmoplug.parallel.progress import progress
-from nmoplug.parallel.work import Job, checksum_of
+from nmoplug.parallel.work import AreaJob, Job, checksum_of
 
 
 def _resume(
-    stack: ExitStack, gathers: Gathers, folder: Path, identity: Mapping[str, Any]
+    stack: ExitStack,
+    gathers: Gathers,
+    areas: Mapping[int, list[int]],
+    folder: Path,
+    identity: Mapping[str, Any],
 ) -> Journal:
     """The checkpoint's journal, if it is of these gathers and these parameters."""
     stamp = " ".join(str(tuple(stamp_of(file.path))) for file in files_of(gathers.loader.source))
@@ -33,10 +37,14 @@ def _resume(
     kept, untouched = stack.enter_context(journal.checkpoint(folder, identity, stamp))
     # A file that was copied, touched or piped may still be the same. Its samples tell.
     for index in () if untouched else kept.places:
-        if checksum_of(gathers[index]) != kept.read(index).checksum:
+        checksum = 0
+        for member in areas.get(index, [index]):
+            checksum = checksum_of(gathers[member], checksum)
+        if checksum != kept.read(index).checksum:
             raise journal.other_run(folder, "other data")
     if kept.places:
-        log.info(f"resuming: {len(kept.places)} of {len(gathers)} gathers are in the checkpoint")
+        total = f"{len(areas)} patches" if areas else f"{len(gathers)} gathers"
+        log.info(f"resuming: {len(kept.places)} of {total} are in the checkpoint")
     return kept
 
 
@@ -59,7 +67,7 @@ class _DeadTraces:
 
 
 def map_gathers(
-    job: Job,
+    job: Job | AreaJob,
     gathers: Gathers,
     *,
     whole: bool = False,
@@ -69,7 +77,7 @@ def map_gathers(
     identity: Mapping[str, Any] | None = None,
     title: str = "",
 ) -> Iterator[Array]:
-    """`job(index, gather)` for each gather.
+    """`job(index, gather)` for each gather, or the result of each area of an `AreaJob`.
 
     whole: keep dead traces in their places, as zeros.
     forked: use processes, not threads. The job can then change nothing but its result.
@@ -77,11 +85,13 @@ def map_gathers(
     checkpoint: a folder that keeps the results of the run whose parameters are `identity`.
     title: what the progress bar calls the job; by default the program.
     """
+    areas = {area[0]: area for area in job.areas} if isinstance(job, AreaJob) else {}
+    indices, noun = (list(areas), "patches") if areas else (range(len(gathers)), "gathers")
     with ExitStack() as stack:
         if checkpoint is None:
             shelf = stack.enter_context(journal.scratch_journal())
         else:
-            shelf = _resume(stack, gathers, Path(checkpoint), identity or {})
+            shelf = _resume(stack, gathers, areas, Path(checkpoint), identity or {})
         done = frozenset(shelf.places)
         if scheduler is None:
             fresh = on_cores(job, gathers, done, whole, shelf.lasting, forked)
@@ -90,9 +100,9 @@ def map_gathers(
 
             fresh = on_cluster(job, gathers, done, scheduler, shelf.lasting)
         stack.enter_context(closing(fresh))
-        advance = stack.enter_context(progress(len(gathers), len(done), title))
+        advance = stack.enter_context(progress(len(indices), len(done), title, noun))
         dead = _DeadTraces(gathers)
-        for index in range(len(gathers)):
+        for index in indices:
             result = shelf.take(index) if index in shelf.places else None
             while result is None:
                 new = next(each for each in fresh if each.index not in done)

@@ -20,7 +20,16 @@ from threading import Thread, current_thread, main_thread
 from nmoplug.core.exceptions import InputError, log
 from nmoplug.core.threads import thread_count
 from nmoplug.formats.prestack.gathers import Gathers
-from nmoplug.parallel.work import Job, Loaded, Result, chain_length, chains, perform
+from nmoplug.parallel.work import (
+    AreaJob,
+    Job,
+    Loaded,
+    Result,
+    areas_left,
+    chain_length,
+    chains,
+    perform,
+)
 
 Work = Callable[[list[int], list[Loaded] | None], list[Result]]
 Noted = tuple[list[Result], list[logging.LogRecord]]
@@ -74,7 +83,12 @@ def _received(future: Future[Noted]) -> list[Result]:
 
 
 def on_cores(
-    job: Job, gathers: Gathers, done: frozenset[int], whole: bool, checked: bool, forked: bool
+    job: Job | AreaJob,
+    gathers: Gathers,
+    done: frozenset[int],
+    whole: bool,
+    checked: bool,
+    forked: bool,
 ) -> Generator[Result, None, None]:
     """The results of all chains but those `done`. Each worker reads its own, unless from a pipe."""
 
@@ -90,12 +104,15 @@ def on_cores(
     width, workers = gathers.grid.pair[0].n, thread_count()
     length = chain_length(job, width)
     order = chains(gathers.reading_order(length), width, length, done)
+    if isinstance(job, AreaJob):
+        order = areas_left(job, done)
+        workers = min(workers, len(job.areas))
     pool: Executor = ThreadPoolExecutor(workers)
     task = on_thread
     if forked and FORKS and workers > 1:
         from concurrent.futures import ProcessPoolExecutor
 
-        for chain in order:
+        for chain in () if isinstance(job, AreaJob) else order:  # an area takes too long
             yield from work(chain, first := list(load(chain)))
             if any(gather.fold for _, gather, _ in first):
                 break

@@ -17,7 +17,7 @@ from nmoplug.core.exceptions import InputError
 from nmoplug.core.threads import serial_algebra
 from nmoplug.formats.prestack.loading import Loader, Request
 from nmoplug.formats.traces import TraceFile
-from nmoplug.parallel.work import Job, Result, perform
+from nmoplug.parallel.work import AreaJob, Job, Result, perform
 
 _CURE = "give a file on a disk that all share"
 
@@ -87,7 +87,7 @@ class _Call:
 class Shipment:
     """The program's end: it makes the parcels of one job, and opens the replies."""
 
-    def __init__(self, job: Job, loader: Loader, checked: bool) -> None:
+    def __init__(self, job: Job | AreaJob, loader: Loader, checked: bool) -> None:
         packer = _Packer(stream := BytesIO())
         packer.dump((job, loader, checked))
         self._work, self._files = stream.getvalue(), packer.files

@@ -13,12 +13,14 @@ FIRST_LINE, LONGEST_SILENCE = 30.0, 900.0  # s; the silence doubles from line to
 
 
 @contextmanager
-def progress(total: int, done: int = 0, title: str = "") -> Iterator[Callable[[], object]]:
+def progress(
+    total: int, done: int = 0, title: str = "", noun: str = "gathers"
+) -> Iterator[Callable[[], object]]:
     """Yields a function to call after each gather."""
     if sys.stderr.isatty() or "ipykernel" in sys.modules:
         from tqdm.auto import tqdm
 
-        look = {"unit": " gathers", "delay": 1.0, "smoothing": 0.05}
+        look = {"unit": f" {noun}", "delay": 1.0, "smoothing": 0.05}
         with tqdm(
             desc=title or settings.program, total=total, initial=done, leave=False, **look
         ) as bar:
@@ -32,6 +34,6 @@ def progress(total: int, done: int = 0, title: str = "") -> Iterator[Callable[[]
         if (elapsed := time.monotonic() - start) >= due:
             due = elapsed + min(elapsed, LONGEST_SILENCE)
             left = timedelta(seconds=round(elapsed * (total - done - count) / count))
-            log.info(f"{done + count} of {total} gathers done, {left} left", extra={"now": True})
+            log.info(f"{done + count} of {total} {noun} done, {left} left", extra={"now": True})
 
     yield advance

@@ -12,6 +12,11 @@ from nmoplug.survey.events import Events
 if TYPE_CHECKING:
     from nmoplug.modelling.model import Model
 
+_CORNERS = (
+    "places inlines and crosslines: IL,XL,X,Y of three corners, or a table of those; "
+    "by default the traces' own numbers do"
+)
+
 
 @dataclass(frozen=True, kw_only=True)
 class UnitOptions:
@@ -93,8 +98,14 @@ class EventOptions(Events):
     horizons: tuple[str, ...] | None = option(
         None, "files of the events' times, from the top down: RSF maps, or exported text"
     )
-    corners: str | None = option(
+    corners: str | None = option(None, _CORNERS)
+
+
+@dataclass(frozen=True, kw_only=True)
+class HorizonOptions:
+    horizons: tuple[str, ...] | None = option(
         None,
-        "places inlines and crosslines: IL,XL,X,Y of three corners, or a table of those; "
-        "by default the traces' own numbers do",
+        "files of the horizons' times, from the top down: RSF maps, or exported text",
+        group="Horizons",
     )
+    corners: str | None = option(None, _CORNERS)

@@ -97,7 +97,7 @@ class Findings:
             self.too_fast += bool(looks_flattened(ellipses.decode(samples, unit=self.unit)))
 
     def report(self, noun: str) -> None:
-        settings, (_, events, layers) = self.settings, self.fits
+        settings, (events, layers) = self.settings, self.fits[[Method.EVENTS, Method.LAYERS]]
         log.info(self.tally.summary(noun))
         if events and layers:
             log.info(f"layers gave {layers} {noun}, and the event fit {events}; see the column fit")

@@ -224,6 +224,58 @@ class Survey:
         time = rows if isinstance(rows, Axis) else None
         return decode(samples, time, unit=self.unit, grid=self.grid)
 
+    def tomography(
+        self,
+        horizons: Horizons,
+        *,
+        corners: PathLike | ArrayLike | None = None,
+        velocity: VelocityLike | None = None,
+        migrated: bool | None = None,
+        tops: PathLike | None = None,
+        multiples: bool = False,
+        model: PathLike | None = None,
+        scheduler: str | None = None,
+        checkpoint: PathLike | None = None,
+    ) -> Ellipses:
+        """The rock's own interval ellipses and depths, as `sfaztomo` finds them.
+
+        Parameters
+        ----------
+        horizons, corners
+            The horizons that bound the intervals, as for `estimate`.
+        velocity : Ellipses, path or array, optional
+            A velocity near the primaries', to start from.
+        migrated : bool, optional
+            Whether the traces were time-migrated. It must be given if they were flattened.
+        tops : path, optional
+            A table of the horizons' depths at wells, which tie the depths and give `delta`.
+        multiples : bool
+            First suppress ringing, and multiples that are slower than the primaries.
+        model : path, optional
+            Also write the earth as this model file, with its grids in a folder beside it.
+        scheduler, checkpoint
+            See `Survey`.
+
+        Returns
+        -------
+        Ellipses
+            Intervals shaped (rows, columns, horizons), with `depth`, `thickness` and `footprint`.
+        """
+        from nmoplug.survey.tomography import tomography
+
+        with serial_algebra:
+            return tomography(
+                self.gathers,
+                Events.of(None, horizons, corners),
+                velocity=velocity,
+                migrated=migrated,
+                tops=tops,
+                multiples=multiples,
+                model=model,
+                scheduler=scheduler,
+                checkpoint=checkpoint,
+            )
+
     def nmo(
         self,
         velocity: VelocityLike,

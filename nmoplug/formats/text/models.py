@@ -168,3 +168,23 @@ def write_model(target: PathLike | None, model: Model) -> None:
         parts.append(tomli_w.dumps({"layer": _plain(layer)}).replace("[layer]", "[[layer]]", 1))
     with files.open_output(target, text=True) as stream:
         stream.write("\n".join(parts).encode())
+
+
+def write_model_with_grids(target: PathLike, model: Model) -> None:
+    """Write a model whose maps are in memory. They go into the folder NAME-grids beside it."""
+    path = files.as_path(target)
+    folder = path.with_name(f"{path.stem}-grids")
+    folder.mkdir(exist_ok=True)
+
+    def saved(table: Mapping[str, Any], number: int) -> dict[str, Any]:
+        found = {k: saved(v, number) if isinstance(v, Mapping) else v for k, v in table.items()}
+        for key, value in table.items():
+            if isinstance(value, Field):
+                name = f"{folder.name}/{key}-{number}.rsf"
+                axes = [replace(getattr(value, a), label=a, unit=model.unit) for a in "xy"]
+                rsf.write(path.parent / name, value.values[..., 0], axes)
+                found[key] = replace(value, source=name)
+        return found
+
+    layers = [saved(layer, number) for number, layer in enumerate(model.layers, start=1)]
+    write_model(path, Model(layers, model.unit))

@@ -1,0 +1,114 @@
+"""Which blocks of unknowns an area gets, how fine their maps are, and what is likely of each."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.linalg import block_diag
+
+from nmoplug.core.arrays import Array
+from nmoplug.earth.tomography import smoothness
+from nmoplug.earth.tomography.earth import Block, Earth, Kind, Patterns
+from nmoplug.earth.tomography.layering import Layering
+from nmoplug.earth.tomography.maps import Cosines
+from nmoplug.earth.tomography.tiles import RINGS
+
+# The shortest wavelength of each map, in cells. A cell is a superbin, or several small ones.
+ELLIPSE_WAVE, STATICS_WAVE, VELOCITY_WAVE, DEPTH_WAVE, GRADIENT_WAVE, ETA_WAVE = 3, 3, 4, 4, 7, 16
+_PADDING = 2  # cells beyond the rays: a sum of cosines is level at the edge of its rectangle
+
+# Of each property of the rock: the largest likely rms of a map, and the spread of its mean.
+SLOWNESS_MAP, SLOWNESS_MEAN = 0.15, 0.15
+ELLIPSE_MAP, ELLIPSE_MEAN = 0.08, 0.08
+ETA_MAP, ETA_MEAN, USUAL_ETA = 0.05, 0.1, 0.04
+RATIO_MEAN, USUAL_RATIO = 0.5, 0.3
+DEPTH_MAP = 0.1  # of the depth
+STATICS_MAP, TUNING_STEP = 0.5, 0.1  # periods: of the statics, and of tuning from ring to ring
+
+
+@dataclass(frozen=True)
+class Area:
+    """Where the rays of some superbins go. Lengths are in the survey's unit."""
+
+    low: Array  # the corners of a rectangle round the midpoints and the reflection points
+    high: Array
+    reach: float  # half the longest offset
+    cell: float
+    period: float  # [s]
+    # The standard deviations along one axis, within a tile, of the midpoints and the half-offsets.
+    scatter: tuple[float, float]
+
+    def cosines(self, depth: float, wave: float, plane: bool = False) -> Cosines:
+        """For a map at this share of the deepest reflector's `depth`; `wave` is in cells."""
+        margin = self.reach * (1 - depth) + _PADDING * self.cell
+        blur = float(np.hypot(self.scatter[0], self.scatter[1] * (1 - depth) ** 2))
+        return Cosines(self.low - margin, self.high + margin, wave * self.cell, blur, plane)
+
+
+def level_earth(area: Area, layering: Layering, velocities: Array) -> Earth:
+    """Level layers with these `velocities`."""
+    depth = np.cumsum(velocities * np.diff(layering.times(), prepend=0)) / 2
+    windows = np.eye(layering.counts.sum())
+    blocks = _of_the_surface(area, layering)
+    blocks.append(_patterns("slowness", Kind.SLOWNESS, windows, SLOWNESS_MEAN))
+    within = smoothness.of_unknown_size(ELLIPSE_MAP, len(windows))
+    blocks += [Block("ellipse", kind, Patterns(windows), within) for kind in (Kind.C, Kind.S)]
+    intervals = np.eye(len(layering.counts))[layering.interval[::2]]
+    blocks.append(_patterns("ratio", Kind.RATIO, intervals, RATIO_MEAN))
+    for interval in range(len(layering.counts)):
+        blocks += _of_an_interval(area, layering, depth, interval)
+    outer = area.cosines(0, 1)
+    x, y = (
+        np.arange(a, a + n + area.cell, area.cell / 2)
+        for a, n in zip(outer.low, outer.extent, strict=True)
+    )
+    return Earth(layering, blocks, (x, y), -np.log(velocities), depth, USUAL_ETA, USUAL_RATIO)
+
+
+def _patterns(name: str, kind: Kind, matrix: Array, deviation: float) -> Block:
+    return Block(name, kind, Patterns(matrix), smoothness.fixed(deviation, matrix.shape[1]))
+
+
+def _of_the_surface(area: Area, layering: Layering) -> list[Block]:
+    """The delays that are not the rock's. Tuning is a random walk in offset, in each window."""
+    cosines, step = area.cosines(0, STATICS_WAVE), TUNING_STEP * area.period
+    # A delay that all stations share cannot be told from the depth of the first layer.
+    prior = smoothness.smooth(cosines, STATICS_MAP * area.period, 1e-6, ELLIPSE_WAVE * area.cell)
+    blocks = [Block("statics", Kind.STATICS, cosines, prior)]
+    for kind, harmonics in ((Kind.TUNING, 1), (Kind.AZIMUTHAL_TUNING, 2)):
+        walks = Patterns(block_diag(*[np.tri(RINGS)] * (harmonics * layering.counts.sum())))
+        blocks.append(Block("tuning", kind, walks, smoothness.of_unknown_size(step, walks.size)))
+    cosines = area.cosines(1, STATICS_WAVE)
+    prior = smoothness.smooth(cosines, STATICS_MAP * area.period, 1e-6, ELLIPSE_WAVE * area.cell)
+    return [*blocks, Block("shift of the picks", Kind.PICK_SHIFT, cosines, prior)]
+
+
+def _of_an_interval(area: Area, layering: Layering, depth: Array, interval: int) -> list[Block]:
+    layers, finest = np.flatnonzero(layering.interval == interval), ELLIPSE_WAVE * area.cell
+    top = np.append(0.0, depth)[layers[0]] / depth[-1]
+    beneath = interval == len(layering.counts) - 1
+    blocks: list[Block] = []
+
+    def add(
+        name: str, kinds: list[Kind], order: int, wave: float, size: float, mean: float
+    ) -> None:
+        cosines = area.cosines(top, max(wave, GRADIENT_WAVE * beneath))
+        prior, profile = (
+            smoothness.smooth(cosines, size, mean, finest),
+            layering.profile(interval, order),
+        )
+        blocks.extend(Block(f"{name} {interval + 1}", k, cosines, prior, profile) for k in kinds)
+
+    add("ellipse", [Kind.C, Kind.S], 0, ELLIPSE_WAVE, ELLIPSE_MAP, ELLIPSE_MEAN)
+    add("slowness", [Kind.SLOWNESS], 0, VELOCITY_WAVE, SLOWNESS_MAP, SLOWNESS_MEAN)
+    for order in range(1, min(layering.counts[interval], 3)):
+        add("gradient", [Kind.SLOWNESS], order, GRADIENT_WAVE, SLOWNESS_MAP / 3, 1e-3)
+    add("eta", [Kind.ETA], 0, ETA_WAVE, ETA_MAP, ETA_MEAN)
+    if not beneath:
+        # A horizon moves the interfaces of the intervals on either side of it, in proportion.
+        horizons = np.append(0.0, depth[layering.horizon_layers])
+        profile = np.interp(depth, horizons, np.eye(len(horizons))[interval + 1])
+        base = depth[layers[-1]]
+        cosines = area.cosines(base / depth[-1], DEPTH_WAVE, plane=True)
+        prior = smoothness.smooth(cosines, DEPTH_MAP * base, base, finest)
+        blocks.append(Block(f"depth {interval + 1}", Kind.DEPTH, cosines, prior, profile))
+    return blocks

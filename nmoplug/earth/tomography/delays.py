@@ -1,0 +1,70 @@
+"""The delays that the traces still have, once they are flattened along the rays of an earth.
+
+They are measured as the layered fit measures them, against pilots of like offset, and are then
+pooled in offset-vector tiles and in windows of time.
+"""
+
+import numpy as np
+from scipy.ndimage import map_coordinates
+
+from nmoplug.analysis.layers.delays import measure
+from nmoplug.analysis.layers.flatten import Flattener
+from nmoplug.analysis.layers.traces import WeightedTraces
+from nmoplug.analysis.layers.within import noise_of
+from nmoplug.core.arrays import Array
+from nmoplug.earth.tomography import rays
+from nmoplug.earth.tomography.earth import Earth
+from nmoplug.earth.tomography.layering import apart
+from nmoplug.earth.tomography.superbins import Superbins
+from nmoplug.earth.tomography.tiles import offsets_of
+
+_CLOSEST = 0.4  # periods between reflectors: where horizons meet, they are kept this far apart
+
+
+def measure_delays(
+    superbins: Superbins,
+    earth: Earth,
+    traced: rays.Rays,
+    apertures: Array,
+    level: bool,
+    smooth: bool,
+) -> tuple[Array, Array]:
+    """The delay [s] of each tile in each window, and about one over its variance.
+
+    `traced` starts with the tiles' rays. Offsets beyond the layers' `apertures` are muted. If
+    `smooth`, frequencies above the dominant one are left out, lest they skip a cycle.
+    """
+    tables, statics, pooling = earth.tables(), earth.statics(), earth.layering.pooling
+    none = np.zeros((len(superbins), len(apertures)), bool)
+    zero_offset = rays.trace(tables, np.tile(superbins.centres, 2), none, level).times
+    zero_offset = apart(zero_offset, _CLOSEST * superbins.period)
+
+    sums, first = np.zeros((2, len(superbins.ends), pooling.shape[1])), 0
+    for traces, tiles, t0 in zip(superbins, superbins.tiles, zero_offset, strict=True):
+        own = slice(first, first := first + len(tiles.ends))
+        used = np.hypot(*offsets_of(tiles.ends).T)[:, None] < apertures
+        moveout = tiles.squared_times(traced.times[own], traced.gradients[own], used) - t0**2
+        nodes = (tiles.traces.reshape(-1, 2) - tables.low).T / tables.spacing
+        late = map_coordinates(statics, nodes, order=1, mode="nearest").reshape(-1, 2).sum(axis=1)
+        delays, weights = _of_traces(traces, t0, moveout, apertures, late, smooth)
+        sums[:, own] = tiles.members @ np.array([weights * delays, weights]) @ pooling
+    return sums[0] / (sums[1] + 1e-30), sums[1]
+
+
+def _of_traces(
+    traces: WeightedTraces,
+    t0: Array,
+    moveout: Array,
+    apertures: Array,
+    statics: Array,
+    smooth: bool,
+) -> tuple[Array, Array]:
+    """Each trace's delay at each reflector, behind their mean, and one over its variance."""
+    frame = Flattener(traces, t0)
+    flat = frame(moveout, apertures / traces.length, statics, np.ones(len(statics)))
+    found = measure(flat, frame, smooth, False)
+    of_rings = np.cumsum(np.insert(found.between, 0, 0, axis=0), axis=0)
+    delays = (found.within + of_rings[frame.ring_of]) * flat.cosines
+    sharpness = found.sharpness / (noise_of(frame, flat, found) + 1e-30)
+    weights = (flat.weights * sharpness[frame.ring_of] / flat.cosines**2).astype(float)
+    return delays - np.sum(weights * delays, axis=0) / (weights.sum(axis=0) + 1e-30), weights

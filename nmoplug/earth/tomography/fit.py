@@ -1,0 +1,89 @@
+"""The tomography of one area, step by step.
+
+It finds the earth for which the sum of the delays' χ², the picks' χ² and the priors is least.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from nmoplug.core.arrays import Array
+from nmoplug.core.exceptions import log
+from nmoplug.earth.tomography import noise, rays, solver, start
+from nmoplug.earth.tomography.blocks import level_earth
+from nmoplug.earth.tomography.delays import measure_delays
+from nmoplug.earth.tomography.earth import Earth
+from nmoplug.earth.tomography.layering import Layering
+from nmoplug.earth.tomography.misfit import Misfit, Picks, Rows
+from nmoplug.earth.tomography.superbins import Superbins
+from nmoplug.earth.tomography.tiles import offsets_of
+
+MOST_PASSES = 10
+# Of a step's χ² for each resolved unknown. Under the first, the step is within the errors. Under
+# the second, the derivatives, weights and priors of the last pass serve for the next.
+CONVERGED, LINEAR = 1.0, 20.0
+FIRST_WAVE = 10  # cells: the shortest wavelength that the maps start with
+REFINEMENTS = 3  # the passes after which they may be made finer
+STRETCH = 0.6  # traces are muted where t0 / t is less
+
+
+@dataclass(frozen=True)
+class Fit:
+    earth: Earth
+    posterior: solver.Posterior
+    sample: start.Sample
+    rows: Rows
+    weights: Array  # of the rows, and so are the next two
+    misses: Array  # that are left [s]
+    reflection_points: Array
+    expected: Array  # one over the variance that the scatter of its traces gives each delay
+    converged: bool
+
+
+def fit_area(
+    superbins: Superbins,
+    picks: Picks,
+    layering: Layering,
+    cell: float,
+    analyse: start.Analyse,
+    level: bool,
+) -> Fit | None:
+    """None if no superbin has a reflection. `level` is for time-migrated traces."""
+    sample = start.Sample.of(superbins, picks, layering, cell, analyse)
+    if (velocities := sample.velocities(layering)) is None:
+        return None
+    times = layering.times()
+    paths = np.sqrt(times * np.cumsum(velocities**2 * np.diff(times, prepend=0)))  # Vrms t0
+    apertures = paths * np.sqrt(STRETCH**-2 - 1)
+    used = np.hypot(*offsets_of(superbins.ends).T)[:, None] < apertures[1::2]
+    area = start.area_of(superbins, picks, paths[-1] / 2, cell, level)
+    earth = level_earth(area, layering, velocities)
+    bases = solver.coarse_bases(earth, FIRST_WAVE * cell)
+    start.first_earth(superbins, picks, sample, earth, bases, used, level)
+
+    rows = Rows(layering, superbins.ends, superbins.rings, superbins.of_tile, used, picks)
+    afresh, left = True, None
+    for number in range(MOST_PASSES):
+        traced = rays.trace(earth.tables(), rows.ends, rows.kept & afresh, level)
+        delays, information = measure_delays(superbins, earth, traced, apertures, level, not number)
+        if afresh:
+            weights = noise.weights(rows, information, left, superbins.period)
+            misfit = Misfit(rows, rows.jacobian(earth, bases, traced), weights)
+            points = traced.legs[traced.starts[1:] - 1, rays.END_X : rays.END_Y + 1]
+        misses = rows.misses(delays, traced, misfit.jacobian)
+        right, active = misfit.right(misses), misfit.jacobian.active
+        if afresh:
+            posterior = solver.choose_priors(misfit.jacobian, misfit.normal, right)
+        step = posterior.solve(right) - earth.unknowns[active]
+        earth.unknowns[active] += step
+        left = misfit.left(misses, step)
+
+        size = step @ misfit.normal @ step / posterior.resolution.sum()
+        log.debug(f"pass {number + 1}: a step of {size:.3g} in {len(active)} unknowns")
+        if number < REFINEMENTS:
+            bases = solver.finer_bases(misfit.jacobian, posterior)
+        afresh = number == 0 or size > LINEAR or bases != misfit.jacobian.bases
+        if converged := not afresh and size < CONVERGED:
+            break
+    assert left is not None
+    return Fit(earth, posterior, sample, rows, weights, left, points, information[used], converged)

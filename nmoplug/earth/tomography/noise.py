@@ -1,0 +1,44 @@
+"""The weights of the rows, from the misses that the last step left."""
+
+import numpy as np
+
+from nmoplug.core.arrays import Array
+from nmoplug.earth.tomography.misfit import Rows
+
+_NORMAL_MEDIAN = 0.455  # of the square of a standard normal variable
+_OUTLYING = 3.0  # standard deviations: beyond it a row's weight falls as one over its squared miss
+FIRST_PICK_ERROR, LEAST_PICK_ERROR = 0.05, 0.004  # periods
+
+
+def weights(rows: Rows, information: Array, left: Array | None, period: float) -> Array:
+    """One over each row's variance, as the scatter of the misses that are `left` shows it.
+
+    `information` is the delays' own, (tiles, windows). It serves until there are misses.
+    """
+    if left is None:
+        picks = np.full(len(rows.picks.times), (FIRST_PICK_ERROR * period) ** -2)
+        return np.concatenate([information[rows.used], picks])
+    own, delays, picks = information[rows.used], left[rows.delays], left[len(rows.tile) :]
+    squares, live = own * delays**2, own > 0
+    of_windows = np.array(
+        [_variance(squares[live & (rows.window == k)]) for k in range(rows.windows)]
+    )
+    own = _without_outliers(own / of_windows[rows.window], delays)
+    # Windows overlap, and a station's static is in all of them. So a tile's sum over its windows
+    # scatters more than independent ones would, and it is that sum which the maps respond to.
+    totals, sums = np.bincount(rows.tile, own), np.bincount(rows.tile, own * delays)
+    own /= max(_variance(sums[totals > 0] ** 2 / totals[totals > 0]), 1)
+
+    horizons = rows.picks.horizons
+    of_horizons = np.array([_variance(picks[horizons == k] ** 2) for k in range(rows.picks.count)])
+    variances = of_horizons[horizons] + (LEAST_PICK_ERROR * period) ** 2
+    return np.concatenate([own, _without_outliers(1 / variances, picks)])
+
+
+def _variance(squares: Array) -> float:
+    """A robust mean of the squares of normal variables; 1 if there are none."""
+    return float(np.median(squares) / _NORMAL_MEDIAN + 1e-30) if len(squares) else 1.0
+
+
+def _without_outliers(weights: Array, misses: Array) -> Array:
+    return weights / np.maximum(weights * misses**2 / _OUTLYING**2, 1)

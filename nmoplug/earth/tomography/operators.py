@@ -1,0 +1,156 @@
+"""The derivatives of the rays' times by the unknowns, as a linear operator.
+
+Each block has a sparse matrix of derivatives by the nodes of its map. Its basis takes those to its
+own unknowns.
+"""
+
+from itertools import accumulate
+
+import numpy as np
+from scipy import sparse
+
+from nmoplug.core.arrays import Array
+from nmoplug.core.compiled import fast_kernel
+from nmoplug.earth.tomography import rays
+from nmoplug.earth.tomography.earth import Basis, Block, Earth, Kind
+from nmoplug.earth.tomography.maps import Cosines
+from nmoplug.earth.tomography.rays import Rays
+
+_BY = {
+    Kind.SLOWNESS: rays.BY_SLOWNESS,
+    Kind.C: rays.BY_C,
+    Kind.S: rays.BY_S,
+    Kind.ETA: rays.BY_ETA,
+    Kind.RATIO: rays.BY_RATIO,
+    Kind.DEPTH: rays.BY_DEPTH,
+}
+
+
+def along_rays(block: Block, basis: Basis, traced: Rays) -> sparse.csr_array:
+    """The derivatives of the kept rays' times, by the nodes or the windows of a block of rock."""
+    values = traced.legs[:, _BY[block.kind]]
+    if isinstance(basis, Cosines):
+        place = rays.END_X if block.kind is Kind.DEPTH else rays.X
+        points = traced.legs[:, place : place + 2]
+        return _on_nodes(basis, points, values, traced.starts, block.profile)
+    starts = traced.starts // 4  # a window has four legs
+    windows = np.arange(starts[-1]) - np.repeat(starts[:-1], np.diff(starts))
+    shape = len(starts) - 1, len(basis.matrix)
+    return sparse.csr_array((values.reshape(-1, 4).sum(axis=1), windows, starts), shape)
+
+
+def at_ends(cosines: Cosines, ends: Array, first: int) -> sparse.csr_array:
+    """The derivatives by a map of delays at the sources and receivers, from the row `first` on."""
+    legs = np.column_stack([ends[first:].reshape(-1, 2), np.ones(2 * len(ends[first:]))])
+    legs, starts = legs.astype(np.float32), 2 * np.maximum(np.arange(len(ends) + 1) - first, 0)
+    return _on_nodes(cosines, legs[:, :2], legs[:, 2], starts, np.ones(1))
+
+
+def _on_nodes(
+    cosines: Cosines, points: Array, values: Array, starts: Array, profile: Array
+) -> sparse.csr_array:
+    most = 8 * int(np.sum(np.cumsum(profile != 0)[np.diff(starts) // 2 - 1]))
+    data, columns = np.empty(most, np.float32), np.empty(most, np.int32)
+    pointers, grid = np.zeros(len(starts), np.int32), (cosines.low, cosines.spacing, cosines.nodes)
+    _spread(points, values, starts, profile, *grid, data, columns, pointers)
+    filled = data[: pointers[-1]].copy(), columns[: pointers[-1]].copy(), pointers
+    return sparse.csr_array(filled, (len(starts) - 1, cosines.nodes.prod()))
+
+
+@fast_kernel
+def _spread(
+    points: Array,
+    values: Array,
+    starts: Array,
+    profile: Array,
+    low: Array,
+    spacing: Array,
+    nodes: Array,
+    data: Array,
+    columns: Array,
+    pointers: Array,
+) -> None:
+    """Share each leg's value among the four nodes round it, as rows of a sparse matrix."""
+    slot = np.full(nodes[0] * nodes[1], -1)  # where each node last stood in `data`
+    filled = 0
+    for row in range(len(starts) - 1):
+        for leg in range(starts[row], starts[row + 1]):
+            weight = profile[(leg - starts[row]) // 2]
+            if weight == 0:
+                continue
+            u = min(max((points[leg, 0] - low[0]) / spacing[0], 0.0), nodes[0] - 1.0001)
+            v = min(max((points[leg, 1] - low[1]) / spacing[1], 0.0), nodes[1] - 1.0001)
+            for i in range(int(u), int(u) + 2):
+                for j in range(int(v), int(v) + 2):
+                    node = i * nodes[1] + j
+                    if slot[node] < pointers[row]:
+                        slot[node] = filled
+                        columns[filled], data[filled] = node, 0.0
+                        filled += 1
+                    data[slot[node]] += weight * values[leg] * (1 - abs(u - i)) * (1 - abs(v - j))
+        pointers[row + 1] = filled
+
+
+@fast_kernel
+def _gram(first: tuple[Array, ...], second: tuple[Array, ...], weights: Array, out: Array) -> None:
+    """Add Aᵀ diag(weights) B to `out`, for two matrices as (data, columns, pointers)."""
+    (a, a_columns, a_starts), (b, b_columns, b_starts) = first, second
+    for row in range(len(weights)):
+        begin, end = b_starts[row], b_starts[row + 1]
+        if begin == end or weights[row] == 0:
+            continue
+        for i in range(a_starts[row], a_starts[row + 1]):
+            factor, target = weights[row] * a[i], out[a_columns[i]]
+            for j in range(begin, end):
+                target[b_columns[j]] += factor * b[j]
+
+
+def _parts(matrix: sparse.csr_array) -> tuple[Array, ...]:
+    """Unsigned indices spare the kernel a test for negative ones."""
+    indices = (each.astype(np.uint32) for each in (matrix.indices, matrix.indptr))
+    return matrix.data.astype(np.float32, copy=False), *indices
+
+
+class Jacobian:
+    """The change of each row's time for a change of the earth's `active` unknowns.
+
+    Those are the first of each block: as many as its entry in `bases` has.
+    """
+
+    def __init__(self, earth: Earth, bases: list[Basis], by_node: list[sparse.csr_array]) -> None:
+        self.earth, self.bases, self.by_node = earth, bases, by_node
+        ends = list(accumulate(basis.size for basis in bases))
+        self.columns = [
+            slice(end - basis.size, end) for basis, end in zip(bases, ends, strict=True)
+        ]
+        self.active = np.concatenate(
+            [
+                own.start + np.arange(b.size)
+                for own, b in zip(earth.columns.values(), bases, strict=True)
+            ]
+        )
+
+    def forward(self, step: Array, kinds: tuple[Kind, ...] = tuple(Kind)) -> Array:
+        """The change that the unknowns of some `kinds` make."""
+        parts = zip(self.earth.blocks, self.bases, self.by_node, self.columns, strict=True)
+        return np.sum([m @ basis.expand(step[c]) for b, basis, m, c in parts if b.kind in kinds], 0)
+
+    def adjoint(self, times: Array) -> Array:
+        parts = zip(self.bases, self.by_node, strict=True)
+        return np.hstack([basis.project((matrix.T @ times)[None]) for basis, matrix in parts])[0]
+
+    def combined(self, sums: sparse.csr_array) -> Array:
+        """The dense derivatives of some weighted `sums` of the rows."""
+        parts = zip(self.bases, self.by_node, strict=True)
+        return np.hstack([basis.project((sums @ matrix).toarray()) for basis, matrix in parts])
+
+    def normal(self, weights: Array) -> Array:
+        """Jᵀ diag(weights) J."""
+        normal, parts = np.empty((len(self.active),) * 2), list(map(_parts, self.by_node))
+        for a, b in zip(*np.tril_indices(len(parts)), strict=True):
+            by_nodes = np.zeros((self.by_node[a].shape[1], self.by_node[b].shape[1]))
+            _gram(parts[a], parts[b], weights, by_nodes)
+            part = self.bases[a].project(np.ascontiguousarray(self.bases[b].project(by_nodes).T))
+            normal[self.columns[b], self.columns[a]] = part
+            normal[self.columns[a], self.columns[b]] = part.T
+        return normal

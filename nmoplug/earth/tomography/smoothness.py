@@ -1,0 +1,69 @@
+"""The priors: how much each block of unknowns varies, and how smoothly. The data choose.
+
+A prior is a set of candidate variances, such as power spectra of many sizes and correlation
+lengths. Each candidate is weighed by its evidence, the chance of the data under it (MacKay, 1992).
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import softmax
+
+from nmoplug.core.arrays import Array
+from nmoplug.earth.tomography.maps import Cosines
+
+_SIZES = np.geomspace(1e-3, 1, 31)  # standard deviations, over the largest that is likely
+_LENGTHS = 2.0 ** np.arange(-2.5, 3.1, 0.5)  # correlation lengths, over the shortest wavelength
+_ORDERS = (1.5, 4.0, 20.0)  # ν of Matérn's spectrum: rough, smooth, and nearly Gaussian
+
+
+@dataclass(eq=False)
+class Prior:
+    """The variances of one block's unknowns. Blocks that share a `Prior` share its choice."""
+
+    candidates: Array  # (candidates, unknowns)
+
+    def __post_init__(self) -> None:
+        self.variances = self.candidates.mean(axis=0)
+
+    def log_evidence(self, information: Array, gradient: Array) -> Array:
+        """Of each candidate, from what the data say of each unknown when all the others are free.
+
+        The data alone would put an unknown at `gradient / information`, with the variance
+        `1 / information` (Tipping and Faul, 2003).
+        """
+        candidates = self.candidates[:, : len(information)]
+        ratios = candidates * information
+        return np.sum(gradient**2 * candidates / (1 + ratios) - np.log1p(ratios), axis=1) / 2
+
+    def revise(self, log_evidence: Array) -> None:
+        """Move halfway to the candidates' weighted mean. All priors move at once, and compete."""
+        self.variances = np.sqrt(self.variances * (softmax(log_evidence) @ self.candidates))
+
+
+def fixed(deviation: float, count: int) -> Prior:
+    """Independent unknowns with a known standard deviation."""
+    return Prior(np.full((1, count), deviation**2))
+
+
+def of_unknown_size(largest: float, count: int) -> Prior:
+    """Independent unknowns with one standard deviation, which is at most `largest`."""
+    return Prior(np.outer((largest * _SIZES) ** 2, np.ones(count)))
+
+
+def smooth(cosines: Cosines, largest: float, mean: float, finest: float) -> Prior:
+    """A map that departs from its mean by at most `largest`, rms.
+
+    `mean` is the standard deviation of the mean, and of any ramps. `finest` is the shortest
+    wavelength of any map.
+    """
+    lengths, waves = finest * _LENGTHS[:, None], cosines.wavenumbers
+    spectra = np.concatenate(
+        [
+            2 * np.pi * lengths**2 * (1 + (waves * lengths) ** 2 / (2 * order)) ** -(order + 1)
+            for order in _ORDERS
+        ]
+    )
+    candidates = np.kron((largest * _SIZES[:, None]) ** 2, spectra / cosines.extent.prod())
+    candidates[:, waves == 0] = mean**2
+    return Prior(candidates + 1e-14 * largest**2)

@@ -1,0 +1,107 @@
+"""The linear step: the most likely unknowns, their covariance, and the priors that the data favour.
+
+The normal equations of an area have a few thousand unknowns, and are solved by Cholesky's method.
+That gives the covariance too, which an iterative solver would not.
+"""
+
+from collections import defaultdict
+from typing import Any
+
+import numpy as np
+from scipy.linalg import lapack
+
+from nmoplug.core.arrays import Array
+from nmoplug.earth.tomography.earth import Basis, Earth
+from nmoplug.earth.tomography.maps import Cosines
+from nmoplug.earth.tomography.operators import Jacobian
+
+_UNSEEN = 0.05  # the data's information over the prior's: shorter cosines with less are left out
+_SETTLED = 0.05  # the change of the number of resolved unknowns, over it, that ends the revisions
+_MOST_REVISIONS = 12
+_WORTHWHILE = 4  # resolved unknowns: a map is made finer if it gains this many
+_GROWTH = 5  # times the cosines that it has: the most that it gains at once
+MOST_UNKNOWNS = 6000  # their matrices take a gigabyte
+
+
+class Posterior:
+    """The covariance of an earth's unknowns. Those that are not active keep their priors'."""
+
+    def __init__(self, jacobian: Jacobian, normal: Array) -> None:
+        self.active = jacobian.active
+        self.variances = np.concatenate([block.prior.variances for block in jacobian.earth.blocks])
+        self._scale = np.sqrt(self.variances[self.active])
+        matrix = normal * self._scale
+        matrix *= self._scale[:, None]
+        matrix[np.diag_indices_from(matrix)] += 1
+        factor, failed = lapack.dpotrf(matrix.T, lower=True, overwrite_a=True)
+        if failed:
+            raise np.linalg.LinAlgError("the normal matrix is not positive definite")
+        # The covariance of the active unknowns, over their priors' deviations, is rootᵀ root.
+        self._root = lapack.dtrtri(factor, lower=True, overwrite_c=True)[0]
+        self.resolution = np.maximum(1 - np.einsum("ij,ij->j", self._root, self._root), 0)
+        # What the data say of each active unknown, once all the others have taken their share.
+        self.information = self.resolution / (1 - self.resolution + 1e-16) / self._scale**2
+
+    def solve(self, right: Array) -> Array:
+        """The active unknowns, for the data's normal equations with this `right` side."""
+        return self._scale * (self._root.T @ (self._root @ (self._scale * right)))
+
+    def covariance(self, indices: Array) -> Array:
+        """Among some of all the unknowns."""
+        scale, inside = np.sqrt(self.variances[indices]), np.isin(indices, self.active)
+        columns = self._root[:, np.searchsorted(self.active, indices[inside])]
+        relative = np.eye(len(indices))
+        relative[np.ix_(inside, inside)] = columns.T @ columns
+        return scale[:, None] * relative * scale
+
+
+def choose_priors(jacobian: Jacobian, normal: Array, right: Array) -> Posterior:
+    """Revise the earth's priors by their evidence, given that `normal @ unknowns = right`."""
+    resolved = np.full(len(jacobian.columns), np.inf)
+    for revision in range(_MOST_REVISIONS + 1):
+        posterior = Posterior(jacobian, normal)
+        before, resolved = (
+            resolved,
+            np.array([posterior.resolution[c].sum() for c in jacobian.columns]),
+        )
+        if revision == _MOST_REVISIONS or np.all(
+            np.abs(resolved - before) < 2 + _SETTLED * resolved
+        ):
+            break
+        precisions = posterior.information + 1 / posterior.variances[posterior.active]
+        gradient = posterior.solve(right) * precisions
+        evidence: dict[Any, Any] = defaultdict(float)
+        for block, own in zip(jacobian.earth.blocks, jacobian.columns, strict=True):
+            evidence[block.prior] += block.prior.log_evidence(
+                posterior.information[own], gradient[own]
+            )
+        for prior, total in evidence.items():
+            prior.revise(total)
+    return posterior
+
+
+def coarse_bases(earth: Earth, shortest: float) -> list[Basis]:
+    """Each block's basis, with no wavelength under `shortest`."""
+    bases = (block.basis for block in earth.blocks)
+    return [each.down_to(shortest) if isinstance(each, Cosines) else each for each in bases]
+
+
+def finer_bases(jacobian: Jacobian, posterior: Posterior) -> list[Basis]:
+    """Each map with the shorter cosines that the data would see, if they are as its prior says.
+
+    The data are taken to say as much of those as of the shortest that are active. A map keeps its
+    basis if they would add little to what is resolved.
+    """
+    bases, room = list(jacobian.bases), MOST_UNKNOWNS - len(jacobian.active)
+    for k, (block, own) in enumerate(zip(jacobian.earth.blocks, jacobian.columns, strict=True)):
+        count, resolved = bases[k].size, posterior.resolution[own].sum()
+        information = np.median(posterior.information[own][3 * count // 4 :])
+        ratios = block.prior.variances[count:] * information
+        ratios = ratios[ratios > _UNSEEN][: max(min(room, _GROWTH * count), 0)]
+        if np.sum(ratios / (1 + ratios)) > _WORTHWHILE + _SETTLED * resolved:
+            assert isinstance(block.basis, Cosines)
+            bases[k] = block.basis.down_to(
+                2 * np.pi / block.basis.wavenumbers[count + len(ratios) - 1]
+            )
+            room -= bases[k].size - count
+    return bases

@@ -1,0 +1,79 @@
+"""The superbins of one area, made ready once for all the passes of the tomography.
+
+Their geometry stays in memory, and their traces wait on disk. Places and offsets are along the
+axes of the survey's grid.
+"""
+
+import pickle
+from collections.abc import Iterable, Iterator
+from typing import IO
+
+import numpy as np
+
+from nmoplug.analysis.coverage import FEWEST, resolves_azimuth
+from nmoplug.analysis.layers.traces import WeightedTraces, prepare
+from nmoplug.core import algebra
+from nmoplug.core.arrays import Array
+from nmoplug.core.gather import Gather
+from nmoplug.earth.tomography.tiles import Tiles
+from nmoplug.geometry.stations import ends_of
+
+
+class Superbins:
+    """Those that have enough traces. Arrays of tiles run through the superbins in order."""
+
+    def __init__(
+        self, gathers: Iterable[Gather], frequency: float | None, spool: IO[bytes]
+    ) -> None:
+        """The `gathers` have no dead traces. `spool` is an empty scratch file."""
+        self._spool, centres, geometry, periods = spool, [], [], []
+        for gather in gathers:
+            if gather.fold < FEWEST:
+                continue
+            traces = prepare(gather, frequency)
+            pickle.dump(traces, spool)
+            centres.append((gather.x, gather.y))
+            geometry.append((traces.midpoints * traces.length + centres[-1], traces.gather.offsets))
+            periods.append(traces.period)
+        self.centres = np.reshape(centres, (-1, 2))
+        if not centres:
+            return
+        self.period = float(np.median(periods))
+        self.longest = float(np.quantile([np.hypot(*each.T).max() for _, each in geometry], 0.9))
+        self.tiles = [Tiles.of(*each, self.longest) for each in geometry]
+        self.ends = np.concatenate([tiles.ends for tiles in self.tiles])
+        self.rings = np.concatenate([tiles.rings for tiles in self.tiles])
+        counts = [len(tiles.ends) for tiles in self.tiles]
+        self.of_tile = np.repeat(np.arange(len(counts)), counts)
+
+    @property
+    def scatter(self) -> tuple[float, float]:
+        """The rms distance along an axis from their tile's, of the midpoints and half-offsets."""
+        away = np.concatenate([tiles.traces - tiles.ends[tiles.of_trace] for tiles in self.tiles])
+        return np.std(away[:, :2] + away[:, 2:]) / 2, np.std(away[:, :2] - away[:, 2:]) / 2
+
+    def __len__(self) -> int:
+        return len(self.centres)
+
+    def __iter__(self) -> Iterator[WeightedTraces]:
+        self._spool.seek(0)
+        return (pickle.load(self._spool) for _ in self.centres)
+
+
+def resolve_azimuth(offsets: Array) -> bool:
+    """Whether offsets lie along directions enough to measure an ellipse."""
+    return resolves_azimuth(algebra.HARMONICS @ algebra.offset_terms(offsets / offsets.std()).T)
+
+
+def joined(gathers: list[Gather], origin: Array, directions: Array) -> Gather:
+    """One gather, in coordinates that start at `origin` and run along the rows of `directions`."""
+    places = np.array([(each.x, each.y) for each in gathers])
+    midpoints = np.concatenate([ends_of(each).mean(axis=0) for each in gathers]) - places.mean(
+        axis=0
+    )
+    offsets = np.concatenate([each.offsets for each in gathers])
+    x, y = directions @ (places.mean(axis=0) - origin)
+    data, first = np.concatenate([each.data for each in gathers]), gathers[0]
+    return Gather(
+        data, offsets @ directions.T, first.time, midpoints @ directions.T, x, y, first.unit
+    )
