@@ -13,14 +13,15 @@ The input decides the usual plot, and type= chooses another:
     stacks      stack
     statics     map of the stations, from sfazstatics' table
 
-Only a result whose status is ok is drawn in full strength.
+Only a result whose status is ok is drawn in full strength. On a map, a superbin that is measured
+as isotropic is pale blue, and wells= are posted.
 """
 
 # Written by `python -m nmoplug.programs.reference`; change the program, not this file.
 # Madagascar reads its self-documentation from the text of these lines:
 # interval = rsf.Input()
 # par.string("type")  # [gather/coverage/stack/semblance/velocity/ellipse/gradient/profile/map/rose] the plot; by default the usual one for the input
-# par.string("attr", anisotropy)  # [anisotropy/vfast/vslow/anisotropy_err/azimuth_err/semblance/resolution/relief] what a map of ellipses shows; relief is the anisotropy that the horizons' relief could explain
+# par.string("attr")  # [anisotropy/vfast/vslow/anisotropy_err/azimuth_err/semblance/resolution/relief/depth/thickness/anisotropy_thickness/crack_density/normal_weakness/tangential_weakness] what a map of ellipses shows; by default anisotropy, or crack_density with vpvs= or fill=. relief is the anisotropy that the horizons' relief could explain
 # par.float("x")  # draw the midpoint nearest to this x; by default the middle one
 # par.float("y")  # draw the midpoint nearest to this y; by default the middle one
 # par.string("times")  # draw the events nearest to these times, or the intervals that hold them [s]
@@ -41,6 +42,9 @@ Only a result whose status is ok is drawn in full strength.
 # par.float("centre")  # velocity at the centre of a polar plot; 0 gives true ellipses (at least 0)
 # par.string("format")  # [png/pdf] format of the figure; by default that of the output file's name, or else png
 # par.float("dpi", 150)  # dots per inch of the figure (at least 20, at most 1200)
+# par.string("wells")  # a table of well, x and y, and perhaps the strike measured in each
+# par.string("vpvs")  # vp / vs of the uncracked rock, for crack densities; one, or one for each interval
+# par.string("fill")  # [dry/liquid] what is in the cracks; one, or one for each interval. By default both, as bounds
 # par.string("offset")  # offset vectors of binned gathers (2, trace, midpoints)
 # par.string("midpoint")  # each binned trace's midpoint less its bin's, shaped as offset=
 # par.string("segy")  # SEG-Y or SU files, in place of standard input; names may hold wildcards

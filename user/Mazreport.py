@@ -1,9 +1,9 @@
 #!/usr/bin/env python3
-"""One HTML page about a run, which works offline: maps, errors, checks, gathers and commands.
+"""One HTML page about a run, which works offline: the conclusion, maps, checks and gathers.
 
 sfazreport < interval.rsf segy=survey.sgy > report.html
 
-The input is a cube of effective or interval ellipses. A time-sampled cube is cut into intervals
+The input is a cube of the rock, or of effective or interval ellipses. A time-sampled cube is cut
 at times= or horizons=, or else into four equal ones. With segy= or gathers=, the page also shows
 what was read, the coverage, and some superbins before and after correction. Give the parameters
 with which the analysis read them, such as radius= and statics=; the grid is the cube's.
@@ -13,10 +13,14 @@ with which the analysis read them, such as radius= and statics=; the grid is the
 # Madagascar reads its self-documentation from the text of these lines:
 # interval = rsf.Input()
 # par.string("title", Azimuthal velocity analysis)  # the page's heading
+# par.string("names")  # names of the horizons, from the top down; by default those of their files
 # par.string("gathers")  # the gathers as RSF, in place of segy=
 # par.string("velocity")  # effective ellipses to flatten the gathers with; by default from the input
 # par.string("avo")  # sfazavo's cube, to compare the azimuths with
 # par.int("examples", 2)  # typical superbins shown, and as many of the worst (at least 0, at most 10)
+# par.string("wells")  # a table of well, x and y, and perhaps the strike measured in each
+# par.string("vpvs")  # vp / vs of the uncracked rock, for crack densities; one, or one for each interval
+# par.string("fill")  # [dry/liquid] what is in the cracks; one, or one for each interval. By default both, as bounds
 # par.string("offset")  # offset vectors of binned gathers (2, trace, midpoints)
 # par.string("midpoint")  # each binned trace's midpoint less its bin's, shaped as offset=
 # par.string("segy")  # SEG-Y or SU files, in place of standard input; names may hold wildcards

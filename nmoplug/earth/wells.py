@@ -89,11 +89,8 @@ def _absent(like: R) -> R:
     return replace(like, status=np.full(like.shape, Status.NO_DATA), **blank)
 
 
-def sample(blocks: Iterable[R], grid: Grid, unit: str, wells: Wells) -> R:
-    """A cube's rows at the `wells`, shaped (wells, events). The cube comes in `blocks`.
-
-    Ellipses are interpolated. Any other result is that of the nearest superbin.
-    """
+def locate(grid: Grid, unit: str, wells: Wells) -> tuple[Array, Array]:
+    """The four superbins around each well, and their weights. Wells outside are named."""
     numbers, weights = _corners(grid, wells.points, units.conversion("m", unit))
     outside = [name for name, own in zip(wells.names, weights, strict=True) if not own.any()]
     if len(outside) == len(wells.names):
@@ -105,6 +102,15 @@ def sample(blocks: Iterable[R], grid: Grid, unit: str, wells: Wells) -> R:
     if outside:
         more = f" and {len(outside) - 5} more" * (len(outside) > 5)
         log.warning(f"outside the survey, and so with no values: {', '.join(outside[:5])}{more}")
+    return numbers, weights
+
+
+def sample(blocks: Iterable[R], grid: Grid, unit: str, wells: Wells) -> R:
+    """A cube's rows at the `wells`, shaped (wells, events). The cube comes in `blocks`.
+
+    Ellipses are interpolated. Any other result is that of the nearest superbin.
+    """
+    numbers, weights = locate(grid, unit, wells)
     held, rows = _pick(blocks, numbers), []
     for around, own, (x, y) in zip(numbers.tolist(), weights, wells.points, strict=True):
         here: Any = held[around[own.argmax()]]

@@ -17,6 +17,7 @@ from nmoplug.core.arrays import ArrayLike
 from nmoplug.core.axes import Grid
 from nmoplug.core.exceptions import InputError
 from nmoplug.core.status import Status
+from nmoplug.earth.wells import Wells
 from nmoplug.geometry.binning import azimuth_counts
 from nmoplug.plots import figures, maps, polar, profiles, style
 
@@ -39,10 +40,12 @@ def time_slice(avo: AzimuthalAvo, times: ArrayLike) -> AzimuthalAvo:
 
 
 def strength_limit(every: Sequence[AzimuthalAvo]) -> float:
-    """The top of a colour scale, which flagged bins cannot stretch."""
+    """The top of a colour scale, which flagged bins cannot stretch and noise does not fill."""
     sound = np.concatenate([avo.gradient_aniso[style.trusted_velocity(avo)] for avo in every])
     sure = np.concatenate([avo.gradient_aniso[style.trusted(avo)] for avo in every])
-    return style.upper_limit(sure, 98, otherwise=2 * style.upper_limit(sound, 98))
+    errors = np.concatenate([avo.gradient_aniso_err[style.trusted_velocity(avo)] for avo in every])
+    top = style.upper_limit(sure, 98, otherwise=2 * style.upper_limit(sound, 98))
+    return max(top, 6 * style.upper_limit(errors, 50, otherwise=0.0))
 
 
 def draw_map(ax: Axes, avo: AzimuthalAvo, event: int = 0, top: float | None = None) -> QuadMesh:
@@ -140,20 +143,24 @@ def profile_figure(avo: AzimuthalAvo) -> Figure:
     return figure
 
 
-def map_figure(named: Mapping[str, AzimuthalAvo], top: float | None = None) -> Figure:
-    """Maps of gradient anisotropy and AVO azimuth, each of one event."""
+def map_figure(
+    named: Mapping[str, AzimuthalAvo], top: float | None = None, wells: Wells | None = None
+) -> Figure:
+    """Maps of gradient anisotropy and AVO azimuth, each of one event.
+
+    Reflections differ widely in strength, so each has its own scale, unless `top` is given.
+    """
     every = list(named.values())
     figure, axes = figures.map_panels(list(named), every[0].grid or Grid(), figures.COLUMNS)
-    top = top or strength_limit(every)
+    figure.set_figwidth(figure.get_figwidth() + 0.8 * (min(len(every), figures.COLUMNS) - 1))
     for ax, avo in zip(axes, every, strict=True):
-        mesh = draw_map(ax, avo, 0, top)
-    figures.colour_bar(figure, mesh, axes, STRENGTH)
+        figures.colour_bar(figure, draw_map(ax, avo, 0, top), [ax], STRENGTH)
     key = [Line2D([], [], color="black", lw=1.3, label=AMBIGUITY)]
     if any(np.isfinite(avo.fast_azimuth[style.trusted(avo)]).any() for avo in every):
         key.append(Line2D([], [], color=_FAST_COLOUR, lw=1.6, label=FAST))
     if not all(style.trusted(avo).all() for avo in every):
-        key.append(Line2D([], [], color="0.7", lw=0.5, label="faded: flagged"))
-    figures.add_key(figure, key)
+        key.append(Line2D([], [], color="0.7", lw=0.5, label="faded: not significant, or flagged"))
+    figures.add_key(figure, [*key, *figures.post_wells(axes, wells)])
     return figure
 
 

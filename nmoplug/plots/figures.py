@@ -4,15 +4,19 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
+from matplotlib.artist import Artist
 from matplotlib.cm import ScalarMappable
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
+from matplotlib.patches import Patch
 
 from nmoplug.core.arrays import Array
 from nmoplug.core.axes import Axis, Grid
 from nmoplug.core.ellipse import Ellipses
 from nmoplug.core.gather import Gather
 from nmoplug.core.status import Method
+from nmoplug.earth.domains import usual_limit
+from nmoplug.earth.wells import Wells
 from nmoplug.plots import gathers, maps, polar, profiles, semblance, style
 
 COLUMNS = 3  # of maps and polar plots
@@ -207,10 +211,22 @@ def profile_figure(named: Mapping[str, Ellipses]) -> Figure:
     return figure
 
 
-def add_key(figure: Figure, handles: Sequence[Line2D]) -> None:
-    figure.legend(
-        handles=handles, loc="outside lower center", ncols=3, frameon=False, fontsize=style.SMALL
-    )
+def add_key(figure: Figure, handles: Sequence[Artist]) -> None:
+    columns = 3 if figure.get_figwidth() > 7 else 2
+    where: Any = "outside lower center"
+    figure.legend(handles=handles, loc=where, ncols=columns, frameon=False, fontsize=style.SMALL)
+
+
+def post_wells(axes: Sequence[Any], wells: Wells | None) -> list[Line2D]:
+    """Post any wells on each map, and return their entries for the key."""
+    if wells is None:
+        return []
+    for ax in axes:
+        maps.draw_wells(ax, wells)
+    strike = Line2D([], [], color=maps.WELL_STRIKE, lw=2.2, label="strike measured in the well")
+    return [Line2D([], [], label="well", **maps.WELL), strike][
+        : 1 + np.isfinite(wells.strikes).any()
+    ]
 
 
 def map_panels(titles: Sequence[str], grid: Grid, columns: int) -> tuple[Figure, list[Any]]:
@@ -219,7 +235,10 @@ def map_panels(titles: Sequence[str], grid: Grid, columns: int) -> tuple[Figure,
 
 
 def map_figure(
-    named: Mapping[str, Ellipses], top: float | None = None, columns: int = COLUMNS
+    named: Mapping[str, Ellipses],
+    top: float | None = None,
+    columns: int = COLUMNS,
+    wells: Wells | None = None,
 ) -> Figure:
     """Maps of anisotropy and fast azimuth, each of one event."""
     every = list(named.values())
@@ -228,17 +247,27 @@ def map_figure(
     for ax, ellipses in zip(axes, every, strict=True):
         mesh = maps.draw_map(ax, ellipses, 0, top)
     colour_bar(figure, mesh, axes, "Anisotropy (%)")
-    key = [Line2D([], [], color="black", lw=1.3, label="fast azimuth")]
-    if any((~style.trusted(e) & np.isfinite(e.anisotropy)).any() for e in every):
-        key.append(Line2D([], [], color="0.7", lw=0.5, label="faded: flagged, not to be trusted"))
-    if any(np.isnan(e.anisotropy).any() for e in every):
-        key.append(Line2D([], [], ls="", marker="x", ms=3, color="0.6", label="no ellipse"))
-    add_key(figure, key)
+    add_key(figure, [*_map_key(every), *post_wells(axes, wells)])
     return figure
 
 
+def _map_key(every: Sequence[Ellipses]) -> list[Artist]:
+    key: list[Artist] = [Line2D([], [], color="black", lw=1.3, label="fast azimuth")]
+    if limits := [usual_limit(e.anisotropy_limit[e.isotropic]) for e in every if e.isotropic.any()]:
+        word = "not fractured" if all(e.is_rock for e in every) else "isotropic"
+        key.append(Patch(color=style.ISOTROPIC, label=f"{word}: under {max(limits):g} %"))
+    if any((~style.trusted(e) & ~e.isotropic & np.isfinite(e.anisotropy)).any() for e in every):
+        key.append(Line2D([], [], color="0.7", lw=0.5, label="faded: flagged, or too uncertain"))
+    if any(np.isnan(e.anisotropy).any() for e in every):
+        key.append(Line2D([], [], ls="", marker="x", ms=3, color="0.6", label="no ellipse"))
+    return key
+
+
 def relief_figure(
-    named: Mapping[str, Ellipses], top: float | None = None, columns: int = COLUMNS
+    named: Mapping[str, Ellipses],
+    top: float | None = None,
+    columns: int = COLUMNS,
+    wells: Wells | None = None,
 ) -> Figure:
     """Maps of what the horizons' relief could explain, on the scale of `map_figure`."""
     every = list(named.values())
@@ -246,12 +275,17 @@ def relief_figure(
     for ax, one in zip(axes, every, strict=True):
         mesh = maps.draw_relief(ax, one, top or maps.common_limit(every))
     colour_bar(figure, mesh, axes, maps.RELIEF)
-    add_key(figure, [Line2D([], [], color="black", lw=1.3, label="the fast azimuth it would give")])
+    bar = Line2D([], [], color="black", lw=1.3, label="the fast azimuth it would give")
+    add_key(figure, [bar, *post_wells(axes, wells)])
     return figure
 
 
 def attribute_figure(
-    named: Mapping[str, Ellipses], name: str, top: float | None = None, columns: int = COLUMNS
+    named: Mapping[str, Ellipses],
+    name: str,
+    top: float | None = None,
+    columns: int = COLUMNS,
+    wells: Wells | None = None,
 ) -> Figure:
     """Maps of one of `maps.ATTRIBUTES`, each of one event, on one scale."""
     every = list(named.values())
@@ -261,6 +295,26 @@ def attribute_figure(
     for ax, one in zip(axes, every, strict=True):
         mesh = maps.draw_attribute(ax, one, name, limits)
     colour_bar(figure, mesh, axes, maps.attribute_label(name, every[0].unit))
+    post_wells(axes, wells)
+    return figure
+
+
+def crack_figure(
+    named: Mapping[str, tuple[Ellipses, Array]],
+    label: str,
+    top: float | None = None,
+    columns: int = COLUMNS,
+    wells: Wells | None = None,
+) -> Figure:
+    """As `map_figure`, with the colours showing a property of each event's cracks."""
+    every = [one for one, _ in named.values()]
+    figure, axes = map_panels(list(named), every[0].grid or Grid(), columns)
+    sure = np.concatenate([values[style.trusted(one)] for one, values in named.values()])
+    top = top or style.upper_limit(sure, 98, otherwise=0.05)
+    for ax, (one, values) in zip(axes, named.values(), strict=True):
+        mesh = maps.draw_strength(ax, one, values, top)
+    colour_bar(figure, mesh, axes, label)
+    add_key(figure, [*_map_key(every), *post_wells(axes, wells)])
     return figure
 
 
@@ -268,7 +322,7 @@ def bins_figure(named: Mapping[str, Array], grid: Grid, unit: str) -> Figure:
     """Maps of quantities with one value a bin, such as fold, each on its own scale."""
     figure, axes = map_panels([""] * len(named), grid, COLUMNS)
     for ax, (label, values) in zip(axes, named.items(), strict=True):
-        mesh = maps.draw_bins(ax, grid, values, unit, cmap="viridis")
+        mesh = maps.draw_bins(ax, grid, values, unit, cmap="viridis", vmin=0)
         colour_bar(figure, mesh, [ax], style.literal(label))
     return figure
 

@@ -15,6 +15,8 @@ from nmoplug.plots import style
 Sort = Literal["offset", "azimuth"]
 RINGS = 4  # ranges of offset, within each of which traces are sorted by azimuth
 _LEAST_IN_RING = 12
+_COLUMNS = 600  # of a gather that is drawn against offset
+_NARROWEST = 0.012  # of the longest offset: half the width of a trace that stands alone
 
 
 @dataclass(frozen=True)
@@ -26,11 +28,32 @@ class _Order:
     bounds: Array  # the position of each group's first trace, and the end
 
 
-def _order(gather: Gather, sort: Sort) -> _Order:
+def _at_true_offsets(gather: Gather) -> tuple[Array, Axis]:
+    """The traces as evenly spaced columns, NaN in the gaps, and their axis of offset.
+
+    A trace reaches half way to its neighbours, but not across a gap. Those of one offset share
+    their room.
+    """
+    order = np.argsort(gather.distances, kind="stable")
+    longest = float(gather.distances.max()) or 1.0
+    rounded = np.round(gather.distances[order] / longest, 5) * longest
+    offsets, first, counts = np.unique(rounded, return_index=True, return_counts=True)
+    usual = np.median(np.diff(offsets)) if len(offsets) > 1 else 0.0
+    reach = max(0.6 * usual, _NARROWEST * longest)
+    middles = (offsets[1:] + offsets[:-1]) / 2
+    left = np.maximum(offsets - reach, np.append(-np.inf, middles))
+    right = np.minimum(offsets + reach, np.append(middles, np.inf))
+    step = (right[-1] - left[0]) / _COLUMNS
+    across = Axis(_COLUMNS, left[0] + step / 2, step)
+    own = np.searchsorted(middles, across.values)
+    share = (across.values - left[own]) / (right - left)[own]
+    traces = order[first[own] + (share * counts[own]).astype(int).clip(0, counts[own] - 1)]
+    return np.where(((share >= 0) & (share <= 1))[:, None], gather.data[traces], np.nan), across
+
+
+def _order(gather: Gather) -> _Order:
     distances = gather.distances
     traces = np.argsort(distances, kind="stable")
-    if sort == "offset":
-        return _Order(traces, distances[traces], np.array([0, gather.fold]))
     rings = int(np.clip(gather.fold // _LEAST_IN_RING, 1, RINGS))
     bounds = np.linspace(0, gather.fold, rings + 1).astype(int)
     ring = np.searchsorted(bounds, np.arange(gather.fold), side="right")
@@ -59,7 +82,7 @@ def _traces(ax: Axes, data: Array, time: Axis, across: Axis, clip: float | None)
 def draw_gather(
     ax: Axes, gather: Gather, sort: Sort = "offset", clip: float | None = None
 ) -> AxesImage | None:
-    """The traces side by side, peaks black; `clip` is the amplitude that is fully black.
+    """The traces at their offsets, peaks black; `clip` is the amplitude that is fully black.
 
     With `sort="azimuth"` they fall into rings of offset, and turn from 0 to 180 degrees in each:
     azimuthal anisotropy that is not corrected shows as a wave that grows from ring to ring.
@@ -67,16 +90,17 @@ def draw_gather(
     if not gather.fold:
         style.note(ax, "no traces")
         return None
-    order = _order(gather, sort)
-    image = _traces(ax, gather.data[order.traces], gather.time, Axis(gather.fold), clip)
     if sort == "offset":
-        marks = np.asarray(style.ticks(5).tick_values(order.key[0], order.key[-1]))
-        _mark(ax, order, marks)
+        data, across = _at_true_offsets(gather)
         ax.set_xlabel(style.labelled("Offset", gather.unit))
-    else:
-        _mark(ax, order, np.array([45.0, 90.0, 135.0] if len(order.bounds) < 4 else [45.0, 135.0]))
-        _name_rings(ax, gather, order)
-        ax.set_xlabel("Azimuth (°), in rings of offset")
+        ax.xaxis.set_major_locator(style.ticks(5))
+        ax.xaxis.set_major_formatter("{x:g}")
+        return _traces(ax, data, gather.time, across, clip or style.upper_limit(gather.data))
+    order = _order(gather)
+    image = _traces(ax, gather.data[order.traces], gather.time, Axis(gather.fold), clip)
+    _mark(ax, order, np.array([45.0, 90.0, 135.0] if len(order.bounds) < 4 else [45.0, 135.0]))
+    _name_rings(ax, gather, order)
+    ax.set_xlabel("Azimuth (°), in rings of offset")
     return image
 
 

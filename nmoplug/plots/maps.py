@@ -7,12 +7,15 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection, QuadMesh
+from matplotlib.colors import ListedColormap
+from matplotlib.patheffects import withStroke
 
 from nmoplug.core import algebra
 from nmoplug.core.arrays import Array, ArrayLike
 from nmoplug.core.axes import Axis, Grid
 from nmoplug.core.ellipse import PER_EVENT, Ellipses
 from nmoplug.core.exceptions import InputError
+from nmoplug.earth.wells import Wells
 from nmoplug.intervals.interpolation import NEAR
 from nmoplug.plots import style
 
@@ -26,7 +29,21 @@ ATTRIBUTES = {
     "azimuth_err": ("Error of a significant azimuth", "°"),
     "semblance": ("Semblance", ""),
     "resolution": ("Resolution in time", "s"),
+    "depth": ("Depth of the base", "{}"),
+    "thickness": ("Thickness", "{}"),
+    "anisotropy_thickness": ("Anisotropy × thickness", "%·{}"),
 }
+_FAR_FROM_ZERO = ("vfast", "vslow", "depth", "thickness")
+WELL: dict[str, Any] = {
+    "ls": "",
+    "marker": "o",
+    "ms": 7,
+    "mfc": "white",
+    "mec": "black",
+    "mew": 1.6,
+}
+WELL_STRIKE = style.colour(2)
+_LONGEST_NAME = 20  # characters of a well's name on a map
 RELIEF = "Anisotropy that relief could explain (points)"
 
 
@@ -85,19 +102,68 @@ def anisotropy_limit(ellipses: Ellipses) -> float:
     sound = ellipses.anisotropy[style.trusted(ellipses)]
     mild = ellipses.anisotropy[style.trusted_velocity(ellipses)]
     top = style.upper_limit(sound, 98, otherwise=style.upper_limit(mild, 98, otherwise=5.0))
-    return max(1.0, float(np.ceil(top - 1e-3)))
+    # Among isotropic bins, the few that are significant by chance must not look strong.
+    noise = style.upper_limit(ellipses.anisotropy_limit[ellipses.isotropic], 50, otherwise=0.0)
+    return max(1.0, float(np.ceil(max(top, 2 * noise) - 1e-3)))
 
 
 def draw_map(ax: Axes, ellipses: Ellipses, event: int = 0, top: float | None = None) -> QuadMesh:
     """Anisotropy in colour up to `top` percent, with a bar along each fast azimuth.
 
-    A flagged bin is faded and its bar is thin and grey. A bin with no ellipse has a cross.
+    A bin that is measured as isotropic is pale blue, with no bar. A flagged bin is faded and its
+    bar is thin and grey. A bin with no ellipse has a cross.
     """
-    if (grid := ellipses.grid) is None:
-        raise InputError("a map needs ellipses on a grid of midpoints; give them a grid=")
     one = ellipses.events(event)
-    strength, azimuth, sure = one.anisotropy, one.azimuth, style.trusted(one)
-    return draw_azimuths(ax, grid, strength, azimuth, sure, one.unit, top or anisotropy_limit(one))
+    return draw_strength(ax, one, one.anisotropy, top or anisotropy_limit(one))
+
+
+def draw_strength(ax: Axes, one: Ellipses, strength: Array, top: float) -> QuadMesh:
+    """As `draw_map` of one event, with another measure of its `strength` in colour."""
+    if (grid := one.grid) is None:
+        raise InputError("a map needs ellipses on a grid of midpoints; give them a grid=")
+    if (isotropic := one.isotropic).any():
+        blue = ListedColormap([style.ISOTROPIC])
+        draw_bins(ax, grid, np.where(isotropic, 0, np.nan), one.unit, cmap=blue, zorder=1.5)
+    azimuth, sure = np.where(isotropic, np.nan, one.azimuth), style.trusted(one)
+    return draw_azimuths(ax, grid, strength, azimuth, sure, one.unit, top)
+
+
+def draw_wells(ax: Axes, wells: Wells) -> None:
+    """Post the wells that lie on a map, each with its name and any strike measured in it."""
+    (west, east), (south, north) = ax.get_xlim(), ax.get_ylim()
+    halo = [withStroke(linewidth=3, foreground="white")]
+    for name, (x, y), strike in zip(wells.names, wells.points, wells.strikes, strict=True):
+        if not (west <= x <= east and south <= y <= north):
+            continue
+        look: dict[str, Any] = {"scalex": False, "scaley": False, "zorder": 4}
+        if np.isfinite(strike):
+            bar: Any = {"marker": (2, 2, -strike), "ms": 24, "mew": 2.2, "path_effects": halo}
+            ax.plot(x, y, color=WELL_STRIKE, **bar, **look)
+        ax.plot(x, y, **WELL, **look)
+        right, up = (1 if near else -1 for near in (x < (west + east) / 2, y < (south + north) / 2))
+        ax.annotate(
+            style.literal(name if len(name) <= _LONGEST_NAME else name[: _LONGEST_NAME - 1] + "…"),
+            (x, y),
+            (7 * right, 7 * up),
+            textcoords="offset points",
+            ha="left" if right > 0 else "right",
+            va="bottom" if up > 0 else "top",
+            fontsize=9,
+            fontweight="bold",
+            path_effects=halo,
+            zorder=5,
+        ).set_in_layout(False)
+
+
+def draw_outlines(ax: Axes, grid: Grid, areas: Sequence[Array]) -> None:
+    """The edges between `areas`, each a mask of the bins in file order."""
+    points = np.moveaxis(corners(grid), 0, -1)
+    numbers = np.tensordot(1 + np.arange(len(areas)), np.array(areas, int), 1)
+    numbers, edges = numbers.reshape(points[1:, 1:, 0].shape), []
+    for own, at in ((numbers, points), (numbers.T, points.swapaxes(0, 1))):
+        differ = (own[1:] != own[:-1]) & (own[1:] * own[:-1] > 0)
+        edges += list(np.stack([at[1:-1, :-1][differ], at[1:-1, 1:][differ]], axis=1))
+    ax.add_collection(LineCollection(edges, colors="0.15", linewidths=0.9), autolim=False)
 
 
 def draw_relief(ax: Axes, one: Ellipses, top: float) -> QuadMesh:
@@ -120,12 +186,14 @@ def sound_values(ellipses: Ellipses, name: str) -> Array:
 
 
 def attribute_limits(every: Sequence[Ellipses], name: str) -> tuple[float, float]:
-    """The ends of a colour scale, which flagged bins cannot stretch. Only velocities skip zero."""
+    """The ends of a colour scale, which flagged bins cannot stretch."""
     values = np.concatenate([sound_values(ellipses, name).ravel() for ellipses in every])
     if np.isnan(values).all():
         values = np.concatenate([getattr(ellipses, name).ravel() for ellipses in every])
-    top = style.upper_limit(values, 98)
-    return (style.upper_limit(values, 2, otherwise=0.0) if name.startswith("v") else 0.0), top
+    if name not in _FAR_FROM_ZERO:
+        return 0.0, style.upper_limit(values, 98)
+    errors = np.concatenate([sound_values(ellipses, f"{name}_err").ravel() for ellipses in every])
+    return style.colour_range(values, style.upper_limit(errors, 50, otherwise=0.0))
 
 
 def draw_attribute(ax: Axes, one: Ellipses, name: str, limits: tuple[float, float]) -> QuadMesh:

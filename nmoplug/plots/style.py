@@ -16,6 +16,7 @@ from nmoplug.core.status import Method, Status
 # Okabe and Ito's colours, which stay apart for colour-blind readers.
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
 DOUBT = "0.6"  # the grey of whatever is flagged
+ISOTROPIC = "#bcdcef"  # the pale blue of rock that was measured, and has no anisotropy
 SMALL = 8  # points, for notes and legends
 
 
@@ -96,6 +97,19 @@ def trusted_velocity(result: Ellipses | AzimuthalAvo) -> Array:
 def continuous(ellipses: Ellipses) -> Array:
     """The samples that belong to a curve which the layered fit measured, and to no single event."""
     return ellipses.measured & (ellipses.fit == Method.LAYERS) & (ellipses.time is not None)
+
+
+def colour_range(values: Array, error: float = np.nan) -> tuple[float, float]:
+    """The ends of a scale for values that lie far from zero, such as velocities.
+
+    It spans at least ten times their `error` and 4 % of them, so that noise looks like no pattern.
+    """
+    if not np.isfinite(values).any():
+        return 0.0, 1.0
+    low, high = np.nanpercentile(values, [2, 98])
+    middle = (low + high) / 2
+    half = np.fmax(max(high - low, 0.04 * abs(middle), 1e-9), 10 * error) / 2
+    return float(middle - half), float(middle + half)
 
 
 def upper_limit(values: Array, percentile: float = 99.0, otherwise: float = 1.0) -> float:

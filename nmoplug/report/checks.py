@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import product
 from typing import Literal
 
 import numpy as np
@@ -24,6 +25,8 @@ AGREEING = 15.0
 MINOR = 0.25
 # Scatter beyond this many times the errors is not luck, given at least so many differences.
 ROUGH, LEAST_DIFFERENCES = 1.5, 12
+# Errors. Noise is shared by neighbouring intervals, with opposite signs, but by less than this.
+IMPRINT = 1.3
 LEAST_MAP = 25  # superbins; with fewer, the likeness of two maps cannot be judged
 
 Verdict = Literal["pass", "look", "untested"]
@@ -99,7 +102,8 @@ class Evidence:
         """All that apply. Where no azimuth was found, there is none to explain."""
         always = [self.significance(), self.errors()]
         further = (self.acquisition, self.dip, self.relief, self.amplitudes)
-        return always + [check() for check in further if self.found]
+        below = (self.overburden,) * (self.index > 0)
+        return always + [check() for check in (*further, *below) if self.found]
 
     def significance(self) -> Check:
         question, tried = "Is there an azimuth at all?", self.sound.sum()
@@ -119,13 +123,16 @@ class Evidence:
 
     def errors(self) -> Check:
         question = "Do the errors cover the scatter?"
+        if np.nanmax(self.own.footprint, initial=0) > 1.5 * abs(self.grid.pair[0].d):
+            sentence = "The tomography smooths over neighbours, so their scatter is no test."
+            return Check(question, "untested", sentence)
         ratio, count = statistics.scatter_over_errors(self.own, self.sound, self.grid)
         if count < LEAST_DIFFERENCES:
             return Check(question, "untested", "Too few superbins with errors lie side by side.")
         meaning = (
             "so the errors are too small or the rocks change from bin to bin"
             if ratio > ROUGH
-            else "where right errors give 1, or less if superbins overlap"
+            else "where right errors give 1, or less if superbins overlap or are smoothed"
         )
         sentence = (
             f"{'No' if ratio > ROUGH else 'Yes'}: the anisotropy departs from that of its "
@@ -159,6 +166,13 @@ class Evidence:
         if share < MINOR:
             return Check(question, "pass", f"No: the dip can make only {size}.")
         found = statistics.alignment(self.azimuths[known], toward[:, None])
+        if self.intervals.is_rock:
+            follows = found.angle <= ALIGNED
+            sentence = (
+                f"{'Yes' if follows else 'No'}: the tomography has taken the dip out, and the fast "
+                f"azimuth lies a median of {found.angle:.0f}° from it; {_turned(found)}."
+            )
+            return Check(question, "look" if follows else "pass", sentence)
         sentence = (
             f"{'Yes' if found.angle <= ALIGNED else 'No, but the dip biases it'}: the dip alone "
             f"makes {size}, a median of {found.angle:.0f}° from the fast azimuth; "
@@ -171,8 +185,7 @@ class Evidence:
         question, shape = "Does it follow the relief?", [a.n for a in reversed(self.grid.pair)]
         slopes = np.where(self.sound[:, None], self.slopes[:, self.index], np.nan)
         bend = statistics.azimuthal_part(statistics.curvature(slopes, self.grid))
-        w = np.where(self.sound[:, None], self.own.w[:, 0], np.nan)
-        part = 100 * statistics.azimuthal_part(w / w[:, :2].mean(axis=1, keepdims=True))  # points
+        part = self._azimuthal(self.index)[0]
         if np.isfinite(bend * part).sum() < LEAST_MAP:
             sentence = f"That takes a map of at least {LEAST_MAP} superbins with known slopes."
             return Check(question, "untested", sentence)
@@ -185,7 +198,50 @@ class Evidence:
             f"{found.correlation:z.2f}, which unrelated maps as smooth as these reach "
             f"{_percent(found.chance)} of the time."
         )
-        advice = " A lens above can do this, and so can fractures in a fold: try relief=auto."
+        advice = " A lens above can do this, and so can fractures in a fold."
+        advice += " sfaztomo tells them apart." * (not self.intervals.is_rock)
+        return Check(question, "look" if follows else "pass", sentence + advice * follows)
+
+    def _azimuthal(self, index: int) -> tuple[Array, Array]:
+        """An interval's anisotropy as complex points, and ln V; NaN where it is not usable."""
+        one = self.intervals.events(index)
+        sound = np.isin(one.status, (Status.OK, Status.AZIMUTH_INSIGNIFICANT))
+        w = np.where(sound, one.w[:, 0], np.nan)
+        mean = w[:, :2].mean(axis=1)
+        return 100 * statistics.azimuthal_part(w / mean[:, None]), -np.log(mean) / 2
+
+    def overburden(self) -> Check:
+        """Rock above leaves a copy or a negative of its anisotropy, or its delay's curvature."""
+        question, shape = "Is it an imprint of the overburden?", [a.n for a in self.grid.pair[::-1]]
+        own, found = self._azimuthal(self.index)[0], {}
+        for k in range(self.index):
+            part, speed = self._azimuthal(k)
+            bend = statistics.curvature(statistics.gradient(speed, self.grid), self.grid)
+            maps = {
+                "anisotropy": part,
+                "curvature of the velocity": statistics.azimuthal_part(bend),
+            }
+            for (name, other), sign in product(maps.items(), (1, -1)):
+                if np.isfinite(own * other).sum() >= LEAST_MAP:
+                    alike = statistics.likeness(own.reshape(shape), sign * other.reshape(shape))
+                    found[f"the {name} of interval {k + 1}", sign] = alike
+        if not found:
+            return Check(
+                question, "untested", f"That takes maps of at least {LEAST_MAP} superbins."
+            )
+        error = float(np.median(np.nan_to_num(self.own.anisotropy_err[self.sound])))
+        suspects = {k: v for k, v in found.items() if v.shared > max(IMPRINT * error, 0.1)}
+        (cause, sign), best = min((suspects or found).items(), key=lambda item: item[1].chance)
+        chance = min(best.chance * len(found), 1.0)  # for the number of maps that were tried
+        follows = bool(suspects) and chance <= UNLIKELY
+        sentence = (
+            f"{'Perhaps' if follows else 'No'}: the likest map above is {cause}, which goes with "
+            f"{best.shared:.2f} points of the anisotropy, rms. The correlation is "
+            f"{sign * best.correlation:z.2f}; of so many unrelated maps, one reaches it "
+            f"{_percent(chance)} of the time."
+        )
+        advice = " Fractures that cut both intervals do this too."
+        advice += " sfaztomo takes an imprint out." * (not self.intervals.is_rock)
         return Check(question, "look" if follows else "pass", sentence + advice * follows)
 
     def _rules(self, edge: str) -> bool:

@@ -16,6 +16,7 @@ from nmoplug.earth.cracks import CrackModel
 from nmoplug.earth.depths import with_depths
 from nmoplug.earth.domains import FALSE_ALARMS, Domain, find_domains, usual_limit
 from nmoplug.earth.wells import Wells
+from nmoplug.report.history import interval_names
 
 LOG_ERROR = 10.0  # degrees: about how well an image log gives the mean strike of a set of fractures
 MOST_WELLS = 8  # that get a sentence each
@@ -217,10 +218,7 @@ class Answer:
     @cached_property
     def intervals(self) -> list[Interval]:
         every, count = with_depths(self.ellipses), self.ellipses.shape[-1]
-        names = [f"Interval {k + 1}" for k in range(count)]
-        if len(self.horizons) == count:
-            tops = ["Surface", *self.horizons]
-            names = [f"{top} to {base}" for top, base in zip(tops, self.horizons, strict=False)]
+        names = interval_names(self.horizons, count)
         times = np.concatenate([np.zeros_like(every.t0[..., :1]), every.t0], axis=-1)
         models = [self.cracks and self.cracks.of_interval(k) for k in range(count)]
         rock = self.ellipses.is_rock

@@ -1,5 +1,6 @@
 """From a run's results to the page. The template escapes every text that it is given."""
 
+from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
 from importlib import resources
@@ -11,30 +12,31 @@ import numpy as np
 
 from nmoplug import __version__
 from nmoplug.analysis.avo.result import AzimuthalAvo
-from nmoplug.core.arrays import Array
+from nmoplug.core import algebra
 from nmoplug.core.axes import Grid
 from nmoplug.core.ellipse import Ellipses
 from nmoplug.core.gather import Gather
 from nmoplug.core.status import Status
+from nmoplug.earth.domains import Domain, usual_limit
 from nmoplug.formats.prestack.gathers import Gathers
 from nmoplug.plots import maps
 from nmoplug.report import pictures
 from nmoplug.report.checks import Evidence, Lines
+from nmoplug.report.conclusion import Answer, Interval, bearing, median, with_error
 from nmoplug.report.coverage import Coverage
-from nmoplug.report.statistics import mean_azimuth
+from nmoplug.report.section import Section
 from nmoplug.report.superbins import Superbin
 
-# Azimuths less concentrated than this, a spread of about 34 degrees, have no mean worth giving.
-ONE_DIRECTION = 0.5
 MEANINGS = {
     Status.OK: "The velocities and the azimuth hold",
-    Status.AZIMUTH_INSIGNIFICANT: "The velocities hold; a circle fits, so there is no azimuth",
+    Status.AZIMUTH_INSIGNIFICANT: "A circle fits, but the errors are too large to show isotropy",
     Status.INTERPOLATED: "Between measured reflections",
     Status.EXTRAPOLATED: "Above or below all measured reflections",
     Status.AMBIGUOUS: "A different ellipse fits nearly as well",
     Status.LOW_FOLD: "Too few traces to judge the errors",
     Status.EDGE_OF_RANGE: "A velocity lies beyond the range searched",
     Status.AZIMUTH_UNRESOLVED: "The traces' azimuths give one velocity and no ellipse",
+    Status.MULTIPLES: "Multiples cross the reflections, and may bias them",
     Status.POOR_FIT: "The ellipse lines up only some of the traces",
     Status.NOT_AN_ELLIPSE: "Reverse moveout, or an impossible interval",
     Status.THIN_INTERVAL: "Too thin to measure",
@@ -53,23 +55,24 @@ class ReportedTraces:
     coverage: Coverage
     example: Gather
     superbins: Sequence[Superbin]
+    section: Section | None
 
 
 @dataclass(frozen=True)
 class Run:
     title: str
     source: str  # the ellipse cube's name
-    grid: Grid
-    intervals: Ellipses  # shaped (bins, intervals)
+    answer: Answer  # of ellipses shaped (bins, intervals)
+    findings: Sequence[str]
+    cures: Sequence[str] = ()
     commands: Sequence[str] = ()
     notes: Sequence[str] = ()
     traces: ReportedTraces | None = None
     avo: AzimuthalAvo | None = None  # at the base of each interval, shaped as they are
 
-
-def _median(values: Array, keep: Array) -> float:
-    values = values[keep & np.isfinite(values)]
-    return float(np.median(values)) if values.size else np.nan
+    @property
+    def grid(self) -> Grid:
+        return self.answer.ellipses.whole_grid()
 
 
 def _number(value: float, decimals: int = 0) -> str:
@@ -91,28 +94,84 @@ def _interval(run: Run, index: int, top: float) -> dict[str, Any]:
             edge: np.where(avo.status == Status.OK, avo.avo_azimuth, np.nan)[:, 0]
             for edge, avo in edges.items()
         }
-    evidence = Evidence(run.intervals, index, run.grid, _lines(run), azimuths)
-    one, sound, significant = evidence.own, evidence.sound[:, None], evidence.significant[:, None]
-    times = run.intervals.t0
-    mean, concentration = mean_azimuth(evidence.azimuths) if evidence.found else (np.nan, 0.0)
-    counts = np.bincount(one.status.ravel(), minlength=len(Status))
-    quantities = {
-        name: (_median(getattr(one, name), keep), _median(getattr(one, f"{name}_err"), keep))
-        for name, keep in (("vfast", sound), ("vslow", sound), ("anisotropy", sound))
-    }
-    checks = evidence.checks()
-    return quantities | {
-        "top": _median(times[:, index - 1], np.array(True)) if index else 0.0,
-        "base": _median(times[:, index], np.array(True)),
-        "found": evidence.found,
-        "significant": int(significant.sum()),
-        "azimuth": round(mean) % 180 if concentration > ONE_DIRECTION else None,
-        "azimuth_err": _median(one.azimuth_err, significant),
-        "statuses": [(s.label, counts[s], MEANINGS.get(s, "")) for s in Status if counts[s]],
+    checks = Evidence(run.answer.ellipses, index, run.grid, _lines(run), azimuths).checks()
+    each = run.answer.intervals[index]
+    return {
+        "it": each,
+        "domains": [_domain(each, domain) for domain in each.domains],
+        "statuses": _statuses(each.own),
         "checks": checks,
-        "doubts": sum(check.verdict == "look" for check in checks),
-        "pictures": pictures.interval(one, run.grid, top) | pictures.amplitudes(edges, run.grid),
+        "verdicts": Counter(check.verdict for check in checks),
+        "pictures": pictures.interval(each, top, run.answer.wells)
+        | pictures.amplitudes(edges, run.grid),
     }
+
+
+def _statuses(one: Ellipses) -> list[tuple[str, int, str]]:
+    """Each status with its count and meaning. Isotropic superbins come first, and apart."""
+    counts = np.bincount(one.status[~one.isotropic], minlength=len(Status))
+    found = [(s.label, int(counts[s]), MEANINGS.get(s, "")) for s in Status if counts[s]]
+    if (limits := one.anisotropy_limit[one.isotropic]).size:
+        meaning = f"The velocities hold, and the anisotropy is under {usual_limit(limits):g} %"
+        found.insert(0, ("isotropic", limits.size, meaning))
+    return found
+
+
+def _speed_decimals(ellipses: Ellipses) -> int:
+    """Of velocities and lengths: for km, or else for m and ft."""
+    return 3 if median(ellipses.vfast) < 100 else 0
+
+
+def _domain(each: Interval, domain: Domain) -> dict[str, str]:
+    """A row of the summary, by its headings."""
+    one, bins, clear = each.own, domain.bins[:, None], domain.kind == "anisotropic"
+    strength = domain.anisotropy, domain.anisotropy_err
+    words = {"isotropic": f"under {domain.limit:g}", "uncertain": "undecided", "erratic": "erratic"}
+    row = {
+        "Area": each.area(domain) + each.side(domain),
+        "Anisotropy (%)": with_error(*strength, 1) if clear else words[domain.kind],
+        each.direction.capitalize(): bearing(domain.azimuth, domain.azimuth_err)
+        if clear
+        else "none",
+    }
+    if each.cracks is not None:
+        row["Crack density"] = each.density(*strength) if clear else "–"
+    row["Anisotropy × thickness"] = (clear and each.product(domain)) or "–"
+    for name, word in (("vfast", "Fast"), ("vslow", "Slow")):
+        pair = (median(getattr(one, each_name), bins) for each_name in (name, f"{name}_err"))
+        row[f"{word} velocity{f' ({one.unit}/s)' * bool(one.unit)}"] = with_error(
+            next(pair), next(pair), _speed_decimals(one)
+        )
+    return row
+
+
+def _well(answer: Answer, well: int, index: int) -> dict[str, str]:
+    """A row of the table of wells, by its headings."""
+    assert answer.wells is not None and answer.at_wells is not None
+    each, here = answer.intervals[index], answer.at_wells.at(well).events(index)
+    clear = here.status[0] == Status.OK and not here.isotropic[0]
+    strength, azimuth = (
+        (here.anisotropy[0], here.anisotropy_err[0]),
+        here.azimuth[0] if clear else np.nan,
+    )
+    found = with_error(*strength, 1) if clear else str(here.labels[0])
+    row = {
+        "Interval": each.name,
+        f"Base{f' ({here.unit})' * bool(here.unit)}": with_error(
+            here.depth[0], here.depth_err[0], _speed_decimals(each.own)
+        ),
+        "Anisotropy (%)": f"under {usual_limit(here.anisotropy_limit):g}"
+        if here.isotropic[0]
+        else found,
+        each.direction.capitalize(): bearing(azimuth, here.azimuth_err[0]),
+        "Lateral": bearing(azimuth + 90),
+    }
+    if each.cracks is not None:
+        row["Crack density"] = each.density(*strength) if clear else "–"
+    if np.isfinite(answer.wells.strikes).any():
+        apart = abs(float(algebra.azimuth_difference(azimuth, answer.wells.strikes[well])))
+        row["From the well's strike"] = f"{apart:.0f}°" if np.isfinite(apart) else "–"
+    return row
 
 
 def _traces(traces: ReportedTraces) -> dict[str, Any]:
@@ -141,9 +200,18 @@ def _traces(traces: ReportedTraces) -> dict[str, Any]:
 
 def render(run: Run) -> str:
     """The whole page, which refers to nothing outside itself."""
-    intervals, count = run.intervals, run.intervals.shape[-1]
-    top = maps.common_limit([intervals.events(k) for k in range(count)])
-    speed = _median(intervals.vfast, np.array(True))
+    answer, count = run.answer, len(run.answer.intervals)
+    top = maps.common_limit([each.own for each in answer.intervals])
+    section: dict[str, Any] = {}
+    if run.traces and (found := run.traces.section):
+        ends = run.grid.points()[found.numbers[[0, -1]]]
+        section = {"ends": ends, "step": found.traces.d}
+        section["picture"] = pictures.section(found, answer.ellipses, top)
+    wells = [
+        (name, bearing(answer.wells.strikes[well]), [_well(answer, well, k) for k in range(count)])
+        for well, name in enumerate(answer.wells.names if answer.wells else ())
+        if answer.wells
+    ]
     environment = jinja2.Environment(
         autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True, lstrip_blocks=True
     )
@@ -152,8 +220,10 @@ def render(run: Run) -> str:
     return environment.from_string(template).render(
         run=run,
         version=__version__,
-        unit=intervals.unit,
-        decimals=3 if speed < 100 else 0,  # of velocities and lengths: km, or else m and ft
+        unit=answer.ellipses.unit,
+        decimals=_speed_decimals(answer.ellipses),
+        wells=wells,
+        section=section,
         intervals=[_interval(run, k, top) for k in range(count)],
         traces=run.traces and _traces(run.traces),
     )

@@ -13,18 +13,32 @@ from nmoplug.core.status import Status
 from nmoplug.signal import gains
 
 GAIN_WINDOW = 0.5  # s: long enough to keep a reflection's strength against its neighbours'
+_FULL = 0.6  # of the fold around the average trace: a superbin with less is not shown
 MARGIN = 0.2  # s of record shown under the last reflection
 
 
-def choose(intervals: Ellipses, fold: Array, count: int) -> dict[int, str]:
-    """That many typical and worst superbins, ranked by flagged intervals and then by error."""
-    held = np.flatnonzero((fold > 0) & (intervals.status != Status.NO_DATA).any(axis=-1))
+def choose(intervals: Ellipses, fold: Array, count: int, main: int) -> dict[int, str]:
+    """That many typical and worst superbins, ranked by flagged intervals and then by error.
+
+    Thin superbins at the survey's edge teach nothing, and are left out. Of several typical ones,
+    the first gives way to the one in which the interval `main` is most surely anisotropic.
+    """
+    held = (fold > 0) & (intervals.status != Status.NO_DATA).any(axis=-1)
+    if not held.any():
+        return {}
+    held = np.flatnonzero(held & (fold >= _FULL * np.average(fold[held], weights=fold[held])))
     sound = np.isin(intervals.status, (Status.OK, Status.AZIMUTH_INSIGNIFICANT))[held]
     errors = np.where(sound, np.nan_to_num(intervals.anisotropy_err[held]), 0).sum(axis=-1)
     ranked = held[np.lexsort((-fold[held], errors, (~sound).sum(axis=-1)))].tolist()
     worst = ranked[::-1][: min(count, len(ranked) // 2)]
     middle = sorted(range(len(ranked) - len(worst)), key=lambda k: abs(k - (len(ranked) - 1) / 2))
-    return {ranked[k]: "Typical" for k in middle[:count]} | dict.fromkeys(worst, "Worst")
+    chosen = {}
+    least = intervals.anisotropy[:, main] - 2 * np.nan_to_num(intervals.anisotropy_err[:, main])
+    clear = [k for k in ranked[: len(middle)] if intervals.status[k, main] == Status.OK]
+    if count > 1 and len(clear) > 1:
+        chosen[max(clear, key=lambda k: least[k])] = "Most anisotropic"
+    typical = [ranked[k] for k in middle if ranked[k] not in chosen][: count - len(chosen)]
+    return chosen | dict.fromkeys(typical, "Typical") | dict.fromkeys(worst, "Worst")
 
 
 def _semblance(gather: Gather, top: float, base: float) -> float:

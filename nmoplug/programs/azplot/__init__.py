@@ -10,7 +10,8 @@ The input decides the usual plot, and type= chooses another:
     stacks      stack
     statics     map of the stations, from sfazstatics' table
 
-Only a result whose status is ok is drawn in full strength.
+Only a result whose status is ok is drawn in full strength. On a map, a superbin that is measured
+as isotropic is pale blue, and wells= are posted.
 """
 
 from typing import TYPE_CHECKING

@@ -1,12 +1,10 @@
 """sfazplot on AVO cubes: gradients and profiles of one midpoint, maps and roses of all."""
 
 from dataclasses import replace
-from typing import Any
 
-import numpy as np
 from matplotlib.figure import Figure
 
-from nmoplug.analysis.avo.result import PER_EVENT, AzimuthalAvo
+from nmoplug.analysis.avo.result import AzimuthalAvo
 from nmoplug.core.exceptions import InputError
 from nmoplug.formats import rsf
 from nmoplug.formats.cubes.avo import AvoCube
@@ -20,13 +18,15 @@ def draw(reader: rsf.Reader, options: Options) -> Figure:
     usual = options.usual(cube.grid, cube.time, cube.count, "gradient")
     plot = options.plot("AVO", *dict.fromkeys([usual, "gradient", "profile", "map", "rose"]))
     if plot in ("map", "rose"):
-        options.only(plot, "times events" + " top" * (plot == "map"))
+        options.only(plot, "times events" + " top wells" * (plot == "map"))
         if cube.grid.size == 1:
             raise InputError(
                 f"a {plot} needs many midpoints and the cube has one; use type=gradient"
             )
         panels = _slices(cube, options)
-        return plots.map_figure(panels, options.top) if plot == "map" else plots.rose_figure(panels)
+        if plot == "rose":
+            return plots.rose_figure(panels)
+        return plots.map_figure(panels, options.top, options.wells_on(cube.grid, cube.unit))
     options.only(plot, "x y " + ("times events" if plot == "gradient" else "tmin tmax"))
     index, step = options.chosen(cube.grid), max(1, 20_000 // cube.count)
     here = request.item(cube.blocks(step), index // step, cube.header).at(index % step)
@@ -47,11 +47,8 @@ def _chosen(avo: AzimuthalAvo, options: Options) -> AzimuthalAvo:
 def _slices(cube: AvoCube, options: Options) -> dict[str, AzimuthalAvo]:
     """Each chosen event over the whole grid, by its title."""
     options.panel_count(cube.time, cube.count)
-    parts = [_chosen(block, options) for block in cube.blocks()]
-    arrays: dict[str, Any] = {
-        field: np.concatenate([getattr(part, field) for part in parts])
-        for field in (*PER_EVENT, "x", "y")
-    }
-    whole = replace(parts[0], grid=cube.grid, **arrays)
+    whole = replace(
+        AzimuthalAvo.joined([_chosen(b, options) for b in cube.blocks()]), grid=cube.grid
+    )
     events = [whole.events(k) for k in range(whole.shape[-1])]
     return request.titled((f"AVO, {request.when(event.t0)}", event) for event in events)

@@ -3,24 +3,30 @@
 from collections.abc import Iterator
 from contextlib import ExitStack
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 from matplotlib.figure import Figure
 
 from nmoplug.core.arrays import Array
-from nmoplug.core.ellipse import PER_EVENT, Ellipses
+from nmoplug.core.ellipse import Ellipses
 from nmoplug.core.exceptions import InputError, log
+from nmoplug.earth.cracks import FILLS, QUANTITIES, CrackModel
+from nmoplug.earth.depths import with_depths
+from nmoplug.earth.wells import Wells
 from nmoplug.formats import rsf
 from nmoplug.formats.cubes.ellipses import EllipseCube
 from nmoplug.formats.velocity import open_velocity, stored_picks
 from nmoplug.plots import figures, maps, style
 from nmoplug.programs.azplot import request
 from nmoplug.programs.azplot.request import Options
+from nmoplug.programs.shared import refuse_unused
+from nmoplug.report import history
 
 USUAL_CURVES = 5  # of a cube in which every sample is measured
 _FIT = "it comes from sfazvelan's fit to the traces"
+_DEPTHS = ("depth", "thickness", "anisotropy_thickness")
 _SOURCES = {
+    **dict.fromkeys(_DEPTHS, "it comes with intervals between horizons, from sfaztomo or sfgendix"),
     "resolution": "it comes from sfazvelan's layered fit",
     "relief": "it comes from sfazvelan on a grid of superbins, with horizons=",
 }
@@ -31,14 +37,18 @@ def draw(reader: rsf.Reader, options: Options) -> Figure:
         first = EllipseCube(reader, options.unit)
         others = [EllipseCube(stack.enter_context(rsf.Reader(n))) for n in options.beside or ()]
         cubes = [first, *others]
-        names = options.names(["Interval" if cube.interval else "Effective" for cube in cubes])
+        names = options.names(
+            ["Rock" if c.rock else "Interval" if c.interval else "Effective" for c in cubes]
+        )
         usual = options.usual(first.grid, first.time, first.count, "ellipse")
         plot = options.plot(
             "ellipses", *dict.fromkeys([usual, "ellipse", "profile", "map", "rose"])
         )
         named = dict(zip(names, cubes, strict=True))
         if plot in ("map", "rose"):
-            options.only(plot, "times events beside labels" + " top attr" * (plot == "map"))
+            options.only(
+                plot, "times events beside labels" + " top attr wells vpvs fill" * (plot == "map")
+            )
             return _all_midpoints(plot, named, options)
         more = (
             f"times events centre {'overlay' if options.overlay else 'velocity'}"
@@ -118,15 +128,41 @@ def _all_midpoints(plot: str, named: dict[str, EllipseCube], options: Options) -
     across = len(named) if len(named) > 1 else figures.COLUMNS
     if plot == "rose":
         return figures.rose_figure(panels, across)
-    if options.attr == "anisotropy":
-        return figures.map_figure(panels, options.top, across)
-    if all(np.isnan(getattr(one, options.attr)).all() for one in panels.values()):
-        raise InputError(
-            f"these ellipses have no {options.attr}; {_SOURCES.get(options.attr, _FIT)}"
-        )
-    if options.attr == "relief":
-        return figures.relief_figure(panels, options.top, across)
-    return figures.attribute_figure(panels, options.attr, options.top, across)
+    wells, cracks = options.wells_on(first.grid, first.unit), options.crack_model()
+    name = options.attr or ("crack_density" if cracks else "anisotropy")
+    if name in QUANTITIES:
+        cracks = cracks or CrackModel.of(None, ())
+        assert cracks is not None
+        return _crack_maps(name, panels, cracks, options, wells)
+    refuse_unused(options, ("vpvs", "fill"), f"attr={name}")
+    if name == "anisotropy":
+        return figures.map_figure(panels, options.top, across, wells)
+    if all(np.isnan(getattr(one, name)).all() for one in panels.values()):
+        raise InputError(f"these ellipses have no {name}; {_SOURCES.get(name, _FIT)}")
+    if name == "relief":
+        return figures.relief_figure(panels, options.top, across, wells)
+    return figures.attribute_figure(panels, name, options.top, across, wells)
+
+
+def _crack_maps(
+    name: str,
+    panels: dict[str, Ellipses],
+    cracks: CrackModel,
+    options: Options,
+    wells: Wells | None,
+) -> Figure:
+    """A map of each interval; or with no fill, two."""
+    cubes, named = 1 + len(options.beside or ()), {}
+    cracks.check(all(one.interval for one in panels.values()), len(panels) // cubes)
+    for k, (title, one) in enumerate(panels.items()):
+        columns = cracks.of_interval(k // cubes).columns(one)
+        if cracks.fill:
+            named[title] = one, columns[name]
+        else:
+            named |= {f"{title}: if {fill}": (one, columns[f"{name}_{fill}"]) for fill in FILLS}
+    across = (cubes if cubes > 1 else figures.COLUMNS) if cracks.fill else len(FILLS)
+    label = name.replace("_", " ").capitalize()
+    return figures.crack_figure(named, label, options.top, across, wells)
 
 
 def _slices(
@@ -134,14 +170,21 @@ def _slices(
 ) -> Iterator[tuple[str, Ellipses]]:
     """Each chosen event over the whole grid, with its title."""
     count = options.panel_count(cube.time, cube.count)
-    parts = [_chosen(block, options) for block in cube.blocks()]
-    arrays: dict[str, Any] = {
-        field: np.concatenate([getattr(part, field) for part in parts])
-        for field in (*PER_EVENT, "x", "y")
-    }
-    whole = replace(parts[0], **arrays)
+    layered = cube.interval and cube.time is None
+    blocks = (
+        map(with_depths, cube.blocks()) if layered and options.attr in _DEPTHS else cube.blocks()
+    )
+    whole = Ellipses.joined([_chosen(block, options) for block in blocks])
     grid = cube.grid.in_unit(cube.unit, unit)
-    prefix = "down to " * (cube.interval and cube.time is None)
-    for k in range(count):
-        event = replace(whole.events(k), grid=grid, unit=unit)
-        yield f"{name}, {request.when(event.t0, prefix)}", event
+    horizons = history.horizon_names(history.commands(cube.header))
+    titles = [name] * count
+    if (
+        layered
+        and len(horizons) == cube.count
+        and not (options.times or options.labels or options.beside)
+    ):
+        every = history.interval_names(horizons, cube.count)
+        titles = [every[k - 1] for k in options.events] if options.events else every
+    for k, title in enumerate(titles):
+        event = replace(whole.events(k).in_unit(unit), grid=grid, unit=unit)
+        yield f"{title}, {request.when(event.t0, 'down to ' * layered)}", event

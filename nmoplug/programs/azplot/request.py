@@ -10,10 +10,12 @@ import numpy as np
 from nmoplug.core.arrays import Array
 from nmoplug.core.axes import Axis, Grid
 from nmoplug.core.exceptions import InputError, log
+from nmoplug.earth.wells import Wells, locate
 from nmoplug.formats.rsf.header import Header
 from nmoplug.intervals.dix import check_times
 from nmoplug.programs.gather_options import GatherOptions
 from nmoplug.programs.options import option
+from nmoplug.programs.rock_options import RockOptions
 from nmoplug.programs.shared import refuse_unused
 
 if TYPE_CHECKING:
@@ -26,7 +28,8 @@ Plot = Literal[
 ]  # fmt: skip
 Attribute = Literal[
     "anisotropy", "vfast", "vslow", "anisotropy_err", "azimuth_err", "semblance", "resolution",
-    "relief",
+    "relief", "depth", "thickness", "anisotropy_thickness", "crack_density", "normal_weakness",
+    "tangential_weakness",
 ]  # fmt: skip
 
 MOST_PANELS = 24
@@ -35,14 +38,14 @@ _ALWAYS = {"type", "title", "format", "dpi", "unit"}
 
 
 @dataclass(frozen=True, kw_only=True)
-class Options(GatherOptions):
+class Options(RockOptions, GatherOptions):
     type: Plot | None = option(
         None, "the plot; by default the usual one for the input", group="What is drawn"
     )
-    attr: Attribute = option(
-        "anisotropy",
-        "what a map of ellipses shows; relief is the anisotropy that the horizons' relief could "
-        "explain",
+    attr: Attribute | None = option(
+        None,
+        "what a map of ellipses shows; by default anisotropy, or crack_density with vpvs= or "
+        "fill=. relief is the anisotropy that the horizons' relief could explain",
     )
     x: float | None = option(None, "draw the midpoint nearest to this x; by default the middle one")
     y: float | None = option(None, "draw the midpoint nearest to this y; by default the middle one")
@@ -118,6 +121,12 @@ class Options(GatherOptions):
                 return "map"
             log.info("give times= for maps of a time-sampled cube" * (self.type is None))
         return curves if chosen and (self.times or count <= MOST_CURVES) else "profile"
+
+    def wells_on(self, grid: Grid, unit: str) -> Wells | None:
+        """wells=, of which some must lie on the map."""
+        if (wells := self.read_wells(unit)) is not None:
+            locate(grid, unit, wells)
+        return wells
 
     def chosen_times(self, time: Axis | None, t0: Array) -> Array | None:
         """times=, checked against a cube's time axis or else its events' `t0`."""
