@@ -21,6 +21,7 @@ MOST_DOMAINS = 6
 # Two domains differ by at least this many points, this share of the stronger (a turn of 12°), and
 # this many errors of one superbin. Halves of one cloud of noise lie 1.6 errors apart.
 CONTRAST, RELATIVE_CONTRAST, SIGNIFICANT = 1.0, 0.4, 2.5
+FAINT = 1.0  # percent: a dry crack density of 0.003, and what slight dip or statics can leave
 LEAST_BINS = 4  # side by side, for a domain; fewer on a small map
 FALSE_ALARMS = 0.05  # the share of isotropic superbins whose azimuth is significant
 _PULL = 0.8  # of each of the eight neighbours, in χ²
@@ -31,7 +32,7 @@ _FLANK = 0.6  # a domain with this share of its superbins near each of two other
 _ERRATIC = 1 / 3  # with this share significant and no common azimuth, the rock is not isotropic
 
 
-Kind = Literal["anisotropic", "isotropic", "erratic", "uncertain"]
+Kind = Literal["anisotropic", "faint", "isotropic", "erratic", "uncertain"]
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,8 +41,9 @@ class Domain:
 
     Parameters
     ----------
-    kind : {"anisotropic", "isotropic", "erratic", "uncertain"}
-        It has an azimuth; it has none; it has many; or the errors are too large to tell.
+    kind : {"anisotropic", "faint", "isotropic", "erratic", "uncertain"}
+        It has an azimuth; its anisotropy is significant, but under 1 %; it has none; its azimuths
+        have no common direction; or the errors are too large to tell.
     bins : array
         Which of the midpoints belong to it.
     area : float
@@ -178,7 +180,7 @@ def _described(one: Ellipses, bins: Array, values: Array, errors: Array) -> Doma
         usual_limit(np.nan_to_num(one.anisotropy_limit[quiet], nan=100)) if quiet.any() else np.nan
     )
     kind: Kind = "isotropic" if limit < WELL_FRACTURED else "uncertain"
-    azimuth = azimuth_err = np.nan
+    strength, azimuth, azimuth_err = abs(centre), np.nan, np.nan
     if beyond_chance and abs(centre) > max(
         np.median(errors[bins]), np.median(np.abs(values[bins] - centre))
     ):
@@ -186,9 +188,10 @@ def _described(one: Ellipses, bins: Array, values: Array, errors: Array) -> Doma
         azimuth = float(algebra.fold_azimuth(np.degrees(np.angle(centre)) / 2))
         azimuth_err = float(np.median(one.azimuth_err[rows]))
     elif beyond_chance and share > _ERRATIC:
-        kind, limit = "erratic", np.nan
+        kind, limit, strength = "erratic", np.nan, float(np.median(np.abs(values[bins])))
+    kind = "faint" if kind in ("anisotropic", "erratic") and strength < FAINT else kind
     area = float(cell * bins.sum())
-    return Domain(kind, bins, area, abs(centre), error, azimuth, azimuth_err, limit)
+    return Domain(kind, bins, area, strength, error, azimuth, azimuth_err, limit)
 
 
 def find_domains(ellipses: Ellipses, event: int = 0) -> list[Domain]:

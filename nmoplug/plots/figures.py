@@ -254,8 +254,7 @@ def map_figure(
 def _map_key(every: Sequence[Ellipses]) -> list[Artist]:
     key: list[Artist] = [Line2D([], [], color="black", lw=1.3, label="fast azimuth")]
     if limits := [usual_limit(e.anisotropy_limit[e.isotropic]) for e in every if e.isotropic.any()]:
-        word = "not fractured" if all(e.is_rock for e in every) else "isotropic"
-        key.append(Patch(color=style.ISOTROPIC, label=f"{word}: under {max(limits):g} %"))
+        key.append(Patch(color=style.ISOTROPIC, label=f"isotropic: under {max(limits):g} %"))
     if any((~style.trusted(e) & ~e.isotropic & np.isfinite(e.anisotropy)).any() for e in every):
         key.append(Line2D([], [], color="0.7", lw=0.5, label="faded: flagged, or too uncertain"))
     if any(np.isnan(e.anisotropy).any() for e in every):

@@ -1,7 +1,7 @@
 """A stacked section, with the anisotropy of its intervals laid over it."""
 
 import numpy as np
-from matplotlib.colors import ListedColormap
+from matplotlib.colors import LinearSegmentedColormap, ListedColormap
 from matplotlib.figure import Figure
 from matplotlib.image import AxesImage
 from matplotlib.lines import Line2D
@@ -13,7 +13,7 @@ from nmoplug.core.ellipse import Ellipses
 from nmoplug.earth.sampling import interval_numbers
 from nmoplug.plots import figures, gathers, style
 
-_VEIL = 0.55  # the opacity of the colours
+_INK = 0.85  # the opacity of the strongest peaks, which are drawn black over the colours
 
 
 def anisotropy_section(
@@ -21,7 +21,9 @@ def anisotropy_section(
 ) -> Figure:
     """`stack` lies along `traces`, and `intervals`, shaped (bins, intervals), along `bins`."""
     figure, (ax,) = figures.panels([""], 8.0, 5.2)
-    gathers.draw_section(ax, stack, time, traces, 1.2 * style.upper_limit(stack))
+    peaks = gathers.draw_section(ax, stack.clip(0), time, traces)
+    peaks.set(cmap=LinearSegmentedColormap.from_list("", [(0, 0, 0, 0), (0, 0, 0, _INK)]), zorder=1)
+    peaks.set_clim(0, style.upper_limit(stack, 98))
     bases = np.column_stack([np.interp(traces.values, bins.values, t0) for t0 in intervals.t0.T])
     nearest = np.rint((traces.values - bins.o) / bins.d).astype(int).clip(0, bins.n - 1)
     numbers = interval_numbers(np.where(np.isnan(bases), intervals.t0[nearest], bases), time, False)
@@ -29,7 +31,7 @@ def anisotropy_section(
     def draw(values: Array, shown: Array, colours: str | ListedColormap) -> AxesImage:
         samples = np.take_along_axis(np.where(shown, values, np.nan)[nearest], numbers, 1)
         extent = (*style.edges(traces), *style.edges(time)[::-1])
-        look = {"vmin": 0, "vmax": top, "alpha": _VEIL, "interpolation": "nearest"}
+        look = {"vmin": 0, "vmax": top, "interpolation": "nearest"}
         image = np.where(numbers < 0, np.nan, samples).T
         return ax.imshow(image, colours, extent=extent, aspect="auto", **look)
 
@@ -40,7 +42,7 @@ def anisotropy_section(
     key = [
         Line2D([], [], color=style.colour(0), lw=0.9, label="base of an interval"),
         Patch(color=style.ISOTROPIC, label="measured as isotropic"),
-        Patch(color="0.55", label="no colour: no answer"),
+        Patch(fc="white", ec="0.5", label="no answer"),
     ]
     figures.add_key(figure, key)
     return figure

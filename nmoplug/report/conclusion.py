@@ -14,7 +14,7 @@ from nmoplug.core.status import Status
 from nmoplug.earth import wells as at_wells
 from nmoplug.earth.cracks import CrackModel
 from nmoplug.earth.depths import with_depths
-from nmoplug.earth.domains import FALSE_ALARMS, Domain, find_domains, usual_limit
+from nmoplug.earth.domains import FAINT, FALSE_ALARMS, Domain, find_domains, usual_limit
 from nmoplug.earth.wells import Wells
 from nmoplug.report.history import interval_names
 
@@ -107,10 +107,10 @@ class Interval:
             return ""
         return f" in the {_COMPASS[round(np.degrees(np.arctan2(*way)) / 45) % 8]}"
 
-    def density(self, anisotropy: float, error: float) -> str:
-        """The crack density; "" if none was asked for."""
+    def densities(self, anisotropy: float, error: float) -> dict[str, str]:
+        """The crack density, by the words that follow it; none if none was asked for."""
         if self.cracks is None:
-            return ""
+            return {}
         values = self.cracks.values(np.array(anisotropy), np.array(error))
         found = dict(zip(self.cracks.names, values.tolist(), strict=True))
 
@@ -119,8 +119,8 @@ class Interval:
             return with_error(value, spread, 3) if np.isfinite(value) else "beyond the theory"
 
         if self.cracks.fill:
-            return of("crack_density")
-        return f"{of('crack_density_dry')} if dry, {of('crack_density_liquid')} if liquid-filled"
+            return {"": of("crack_density")}
+        return {" if dry": of("crack_density_dry"), " if liquid-filled": of("crack_density_liquid")}
 
     def product(self, domain: Domain) -> str:
         """Anisotropy times thickness."""
@@ -132,7 +132,7 @@ class Interval:
         )
 
     def _measured(self, strength: tuple[float, float], azimuth: tuple[float, float]) -> str:
-        density = self.density(*strength)
+        density = ", ".join(value + words for words, value in self.densities(*strength).items())
         return (
             f"{'fractured' if self.rock else 'anisotropic'}: "
             f"{with_error(*strength, 1)} % anisotropy, {self.direction} {bearing(*azimuth)}"
@@ -143,6 +143,10 @@ class Interval:
     def _none(self, limit: float) -> str:
         return f"{'not fractured' if self.rock else 'isotropic'}: anisotropy under {limit:g} %"
 
+    def _faint(self, anisotropy: float, error: float, azimuth: float) -> str:
+        toward = f" toward {bearing(azimuth)}" if np.isfinite(azimuth) else ""
+        return f"barely anisotropic: {with_error(anisotropy, error, 1)} %{toward}"
+
     def verdict(self, domain: Domain) -> str:
         """What a domain is, to follow "It is"."""
         if domain.kind == "anisotropic":
@@ -150,8 +154,10 @@ class Interval:
             return self._measured(strength, (domain.azimuth, domain.azimuth_err))
         if domain.kind == "isotropic":
             return self._none(domain.limit)
+        if domain.kind == "faint":
+            return self._faint(domain.anisotropy, domain.anisotropy_err, domain.azimuth)
         if domain.kind == "erratic":
-            return "erratic: azimuths are significant but have no common direction"
+            return f"erratic: about {domain.anisotropy:.1f} % anisotropy, with no common direction"
         return f"undecided: the errors allow any anisotropy up to {domain.limit:.0f} %"
 
     def sentences(self) -> list[str]:
@@ -189,6 +195,8 @@ class Interval:
         if status != Status.OK:
             return f"not measured ({status.label})"
         strength = here.anisotropy[0], here.anisotropy_err[0]
+        if strength[0] < FAINT:
+            return self._faint(*strength, azimuth)
         text = self._measured(strength, (azimuth, error))
         if np.isfinite(strike):
             apart = abs(float(algebra.azimuth_difference(azimuth, strike)))
@@ -248,7 +256,7 @@ class Answer:
             found.append(" ".join([f"{each.name} ({places[k]}).", *each.sentences()]))
         lead = found.pop(self.main)
         if main.strength == -np.inf:
-            lead = f"No interval shows an azimuth that can be trusted. {lead}"
+            lead = f"No interval is clearly anisotropic. {lead}"
         elif found:
             lead = f"The most anisotropic interval is {lead}"
         return [lead, *self._of_wells(), *found]

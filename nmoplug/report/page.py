@@ -17,7 +17,7 @@ from nmoplug.core.axes import Grid
 from nmoplug.core.ellipse import Ellipses
 from nmoplug.core.gather import Gather
 from nmoplug.core.status import Status
-from nmoplug.earth.domains import Domain, usual_limit
+from nmoplug.earth.domains import FAINT, Domain, usual_limit
 from nmoplug.formats.prestack.gathers import Gathers
 from nmoplug.plots import maps
 from nmoplug.report import pictures
@@ -122,20 +122,26 @@ def _speed_decimals(ellipses: Ellipses) -> int:
     return 3 if median(ellipses.vfast) < 100 else 0
 
 
+def _densities(each: Interval, strength: tuple[float, float], clear: bool) -> dict[str, str]:
+    found = each.densities(*strength).items()
+    return {f"Crack density{words}": value if clear else "–" for words, value in found}
+
+
 def _domain(each: Interval, domain: Domain) -> dict[str, str]:
     """A row of the summary, by its headings."""
     one, bins, clear = each.own, domain.bins[:, None], domain.kind == "anisotropic"
     strength = domain.anisotropy, domain.anisotropy_err
-    words = {"isotropic": f"under {domain.limit:g}", "uncertain": "undecided", "erratic": "erratic"}
+    words = {"isotropic": f"under {domain.limit:g}", "uncertain": "undecided"}
     row = {
         "Area": each.area(domain) + each.side(domain),
-        "Anisotropy (%)": with_error(*strength, 1) if clear else words[domain.kind],
+        "Anisotropy (%)": words.get(domain.kind, with_error(*strength, 1)),
         each.direction.capitalize(): bearing(domain.azimuth, domain.azimuth_err)
-        if clear
-        else "none",
+        if np.isfinite(domain.azimuth)
+        else "none"
+        if domain.kind in words
+        else "varies",
     }
-    if each.cracks is not None:
-        row["Crack density"] = each.density(*strength) if clear else "–"
+    row |= _densities(each, strength, clear)
     row["Anisotropy × thickness"] = (clear and each.product(domain)) or "–"
     for name, word in (("vfast", "Fast"), ("vslow", "Slow")):
         pair = (median(getattr(one, each_name), bins) for each_name in (name, f"{name}_err"))
@@ -164,10 +170,9 @@ def _well(answer: Answer, well: int, index: int) -> dict[str, str]:
         if here.isotropic[0]
         else found,
         each.direction.capitalize(): bearing(azimuth, here.azimuth_err[0]),
-        "Lateral": bearing(azimuth + 90),
+        "Lateral": bearing(azimuth + 90) if strength[0] >= FAINT else "–",
     }
-    if each.cracks is not None:
-        row["Crack density"] = each.density(*strength) if clear else "–"
+    row |= _densities(each, strength, clear)
     if np.isfinite(answer.wells.strikes).any():
         apart = abs(float(algebra.azimuth_difference(azimuth, answer.wells.strikes[well])))
         row["From the well's strike"] = f"{apart:.0f}°" if np.isfinite(apart) else "–"

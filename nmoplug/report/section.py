@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from nmoplug.core.status import Status
 from nmoplug.analysis.nmo import nmo
 from nmoplug.core import units
 from nmoplug.core.arrays import Array
@@ -42,9 +43,8 @@ def line_through(main: Interval, grid: Grid) -> tuple[Array, int] | None:
         for k, own in enumerate([numbers[row], numbers[:, column]])
         if len(own) >= LEAST_BINS
     ]
-    return max(
-        lines, key=lambda line: (sum(d.bins[line[0]].any() for d in main.domains), len(line[0]))
-    )
+    strength = np.where(main.own.status == Status.OK, main.own.anisotropy, 0)[:, 0]
+    return max(lines, key=lambda line: (round(strength[line[0]].std(), 1), len(line[0])))
 
 
 def _own_bins(
