@@ -13,6 +13,8 @@ from .core.ellipse import Ellipses as Ellipses
 from .core.exceptions import InputError as InputError
 from .core.gather import Gather as Gather
 from .core.status import Status as Status
+from .earth.cracks import crack_properties as crack_properties
+from .earth.domains import find_domains as find_domains
 from .formats.cubes.avo import read_avo as read_avo
 from .formats.cubes.avo import write_avo as write_avo
 from .formats.cubes.ellipses import read_ellipses as read_ellipses

@@ -210,6 +210,14 @@ class Evidence:
         mean = w[:, :2].mean(axis=1)
         return 100 * statistics.azimuthal_part(w / mean[:, None]), -np.log(mean) / 2
 
+    def _explained_by_relief(self) -> float:
+        """The share of the significant superbins that `relief_w` mostly accounts for."""
+        own, relief = (
+            statistics.azimuthal_part(w[self.significant, 0])
+            for w in (self.own.w, self.own.relief_w)
+        )
+        return float(np.mean(np.nan_to_num((relief / own).real) > 0.5))
+
     def overburden(self) -> Check:
         """Rock above leaves a copy or a negative of its anisotropy, or its delay's curvature."""
         question, shape = "Is it an imprint of the overburden?", [a.n for a in self.grid.pair[::-1]]
@@ -225,6 +233,13 @@ class Evidence:
                 if np.isfinite(own * other).sum() >= LEAST_MAP:
                     alike = statistics.likeness(own.reshape(shape), sign * other.reshape(shape))
                     found[f"the {name} of interval {k + 1}", sign] = alike
+        if (explained := self._explained_by_relief()) > MINOR:
+            sentence = (
+                "Perhaps: if the relief of the horizons is a lateral change of velocity above, it "
+                f"makes most of the anisotropy in {_percent(explained)} of the significant "
+                "superbins. sfaztomo takes that out, and so does relief=auto."
+            )
+            return Check(question, "look", sentence)
         if not found:
             return Check(
                 question, "untested", f"That takes maps of at least {LEAST_MAP} superbins."

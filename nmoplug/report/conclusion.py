@@ -177,10 +177,13 @@ class Interval:
         if flagged.size:
             usual = Status(int(np.bincount(flagged).argmax()))
             count = f"{flagged.size} of {np.sum(status != Status.NO_DATA)} superbins"
+            count = count if status.size > 1 else "the superbin"
             cause = (
                 "one velocity and no ellipse" if usual == Status.AZIMUTH_UNRESOLVED else "no answer"
             )
-            found.append(f"In {count} the data give {cause} (mostly {usual.label}).")
+            found.append(
+                f"In {count} the data give {cause} ({'mostly ' * bool(np.ptp(flagged))}{usual.label})."
+            )
         return found or ["It has no data."]
 
     def at_well(self, here: Ellipses, strike: float) -> str:
@@ -255,7 +258,9 @@ class Answer:
         for k, each in enumerate(self.intervals):
             found.append(" ".join([f"{each.name} ({places[k]}).", *each.sentences()]))
         lead = found.pop(self.main)
-        if main.strength == -np.inf:
+        if not any(each.domains for each in self.intervals):
+            lead = f"The data say nothing of fractures in any interval. {lead}"
+        elif main.strength == -np.inf:
             lead = f"No interval is clearly anisotropic. {lead}"
         elif found:
             lead = f"The most anisotropic interval is {lead}"

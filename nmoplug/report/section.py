@@ -5,7 +5,6 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from nmoplug.core.status import Status
 from nmoplug.analysis.nmo import nmo
 from nmoplug.core import units
 from nmoplug.core.arrays import Array
@@ -13,6 +12,7 @@ from nmoplug.core.axes import Axis, Grid
 from nmoplug.core.ellipse import Ellipses
 from nmoplug.core.gather import Gather
 from nmoplug.core.lines import LineNumbers
+from nmoplug.core.status import Status
 from nmoplug.report.conclusion import Interval
 from nmoplug.report.superbins import GAIN_WINDOW, MARGIN
 from nmoplug.signal import gains

@@ -18,7 +18,7 @@ MARGIN = 0.2  # s of record shown under the last reflection
 
 
 def choose(intervals: Ellipses, fold: Array, count: int, main: int) -> dict[int, str]:
-    """That many typical and worst superbins, ranked by flagged intervals and then by error.
+    """That many typical and worst superbins, ranked by flags, then by semblance, then by error.
 
     Thin superbins at the survey's edge teach nothing, and are left out. Of several typical ones,
     the first gives way to the one in which the interval `main` is most surely anisotropic.
@@ -29,7 +29,8 @@ def choose(intervals: Ellipses, fold: Array, count: int, main: int) -> dict[int,
     held = np.flatnonzero(held & (fold >= _FULL * np.average(fold[held], weights=fold[held])))
     sound = np.isin(intervals.status, (Status.OK, Status.AZIMUTH_INSIGNIFICANT))[held]
     errors = np.where(sound, np.nan_to_num(intervals.anisotropy_err[held]), 0).sum(axis=-1)
-    ranked = held[np.lexsort((-fold[held], errors, (~sound).sum(axis=-1)))].tolist()
+    semblance = np.nan_to_num(intervals.semblance[held]).sum(axis=-1)
+    ranked = held[np.lexsort((-fold[held], errors, -semblance, (~sound).sum(axis=-1)))].tolist()
     worst = ranked[::-1][: min(count, len(ranked) // 2)]
     middle = sorted(range(len(ranked) - len(worst)), key=lambda k: abs(k - (len(ranked) - 1) / 2))
     chosen = {}

@@ -19,11 +19,20 @@ def ticks(ax):
     return zip(ax.get_xticks(), (float(t.get_text()) for t in ax.get_xticklabels()), strict=True)
 
 
-def test_offset_increases_to_the_right_and_time_downward(ax, gather):
-    distances = gathers.draw_gather(ax, gather).get_array()[0]
-    assert (np.diff(distances) >= 0).all()
+def test_traces_lie_at_their_true_offsets_and_time_runs_downward(ax, gather):
+    image = gathers.draw_gather(ax, gather.select(np.abs(gather.distances - 1500) > 300))
+    distances = image.get_array()[0].filled(np.nan)
+    across = np.linspace(*image.get_extent()[:2], len(distances))
+    assert np.nanmax(np.abs(distances - across)) < 45
+    assert np.isnan(distances[np.abs(across - 1500) < 250]).all()
+    assert np.isfinite(distances).mean() > 0.7
     assert ax.get_ylim() == pytest.approx((0.506, 0.498))
-    assert all(distances[int(at)] <= mark <= distances[int(at) + 1] for at, mark in ticks(ax))
+
+
+def test_traces_of_one_offset_share_its_room(ax):
+    offsets = algebra.polar_offsets(np.array([500.0, 1000, 1500]), np.arange(0.0, 180, 30))
+    gather = Gather(np.arange(18.0)[:, None] * [1, 1], offsets, Axis(2, 0, 0.004))
+    assert set(gathers.draw_gather(ax, gather).get_array()[0].tolist()) == set(range(18))
 
 
 def test_azimuth_turns_within_rings_of_offset(ax, gather):
@@ -36,6 +45,6 @@ def test_azimuth_turns_within_rings_of_offset(ax, gather):
 
 @pytest.mark.parametrize("sort", ["offset", "azimuth"])
 def test_one_trace_or_none(ax, gather, sort):
-    assert gathers.draw_gather(ax, gather.select(np.arange(1)), sort).get_array().shape == (2, 1)
+    assert gathers.draw_gather(ax, gather.select(np.arange(1)), sort).get_array().count() >= 2
     assert gathers.draw_gather(ax, gather.select(np.arange(0)), sort) is None
     assert ax.texts[-1].get_text() == "no traces"

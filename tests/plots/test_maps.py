@@ -1,10 +1,15 @@
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 import pytest
+from matplotlib.markers import MarkerStyle
+from rocks import GRID, rock
 
-from nmoplug import Axis, Ellipses, Grid, Status
-from nmoplug.plots import maps, style
+from nmoplug import Axis, Ellipses, Grid, Status, read_avo
+from nmoplug.core import algebra
+from nmoplug.earth.wells import Wells
+from nmoplug.plots import avo, figures, maps, style
 
 AXES = (Axis(3, 0, 100), Axis(2, 0, 50))
 
@@ -36,6 +41,39 @@ def test_a_flagged_bin_is_faded_and_has_no_black_bar(ax, status):
     firm = np.mean(ax.collections[-1].get_segments(), axis=1)
     assert len(firm) == 5
     assert not np.isclose(firm, [100, 0]).all(axis=1).any()
+
+
+def test_isotropic_bins_are_an_answer_and_vague_ones_are_not():
+    measured, vague = (figures.map_figure({"": rock(np.zeros(GRID.shape), 0, e)}) for e in (0.5, 5))
+    keys = [[text.get_text() for text in each.legends[0].texts] for each in (measured, vague)]
+    assert keys[0][1:] == ["isotropic: under 1.9 %"]
+    assert keys[1][1:] == ["faded: flagged, or too uncertain"]
+    assert measured.axes[0].collections[0].get_array().count() > 0.9 * GRID.size
+
+
+def test_a_wells_strike_points_along_its_compass_azimuth(ax):
+    maps.draw_map(ax, field(Grid(AXES)))
+    maps.draw_wells(
+        ax, Wells(("$A$", "far"), np.array([[90.0, 20], [900, 0]]), np.array([30.0, 0]))
+    )
+    assert [text.get_text() for text in ax.texts] == [r"\$A\$"]
+    marker = MarkerStyle(ax.lines[-2].get_marker())
+    ends = marker.get_transform().transform(marker.get_path().vertices)
+    assert algebra.azimuth_of(ends[np.hypot(*ends.T).argmax()]) == pytest.approx(30)
+
+
+def test_the_noise_of_a_uniform_velocity_does_not_fill_the_colours():
+    uniform = rock(np.full(GRID.shape, 3.0), 20)
+    low, high = maps.attribute_limits([uniform], "vfast")
+    assert high - low > 8 * uniform.vfast.std()
+
+
+def test_each_avo_map_has_its_own_scale():
+    stored = read_avo(Path(__file__).parents[1] / "stored/avo-1.rsf").events(0)
+    scaled = {name: 50 * getattr(stored, name) for name in ("gradient_aniso", "gradient_aniso_err")}
+    figure = avo.map_figure({"weak": stored, "strong": replace(stored, **scaled)})
+    weak, strong = (ax.collections[0].get_clim()[1] for ax in figure.axes[:2])
+    assert strong == pytest.approx(50 * weak)
 
 
 def test_a_wild_flagged_bin_does_not_stretch_the_colours():

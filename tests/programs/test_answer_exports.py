@@ -88,3 +88,9 @@ def test_the_log_tells_isotropy_from_trouble(sh):
     nmoplug.write_ellipses(sh.folder / "one.rsf", replace(three_domains(), interval=False))
     said = sh("sfgendix < one.rsf > same.rsf").stderr
     assert "of 480 intervals isotropic: anisotropy under 2." in said and "flagged" not in said
+
+
+@pytest.mark.parametrize("given", ["", "vpvs=1.8", "attr=normal_weakness fill=dry", "attr=depth"])
+def test_maps_take_wells_and_cracks(sh, given):
+    done = sh(f"sfazplot < rock.rsf wells=wells.csv {given} dpi=40 > map.png")
+    assert (sh.folder / "map.png").read_bytes().startswith(b"\x89PNG") and "Far" in done.stderr

@@ -9,7 +9,7 @@ from scipy.ndimage import gaussian_filter
 from nmoplug import Axis, Ellipses, Field, Grid, Model, dix, model_ellipses
 from nmoplug.core import algebra
 from nmoplug.modelling.synthetics import acquisition
-from nmoplug.report import coverage, statistics
+from nmoplug.report import coverage, history, statistics, superbins
 from nmoplug.report.checks import Evidence, Lines
 
 GRID = Grid((Axis(12, -1.1, 0.2), Axis(10, -0.9, 0.2)))
@@ -33,7 +33,7 @@ def uniform(azimuth, vfast=3.15, **more):
 
 
 def verdicts(found, index=0, **more):
-    names = ("significance", "errors", "acquisition", "dip", "relief", "amplitudes")
+    names = ("significance", "errors", "acquisition", "dip", "relief", "amplitudes", "overburden")
     checks = Evidence(found, index, GRID, **more).checks()
     return {name: check.verdict for name, check in zip(names, checks, strict=False)}
 
@@ -89,6 +89,39 @@ def test_a_lens_is_pointed_out_under_real_fractures():
         {"vp": 3.3, "bottom": {"depth": 2.0}} | FRACTURED,
     ]
     assert verdicts(intervals(layers), 2)["relief"] == "look"
+
+
+@pytest.mark.parametrize(("leak", "verdict"), [(0, "pass"), (0.4, "look"), (-0.4, "look")])
+def test_a_copy_of_the_overburdens_pattern_is_pointed_out(leak, verdict):
+    patches = gaussian_filter(np.random.default_rng(3).normal(size=(2, *GRID.shape)), (0, 1, 1))
+    above = np.column_stack([np.zeros(GRID.size), 0.15 * patches.reshape(2, -1).T])
+    logs = np.stack([above, leak * above + [0, 0.04, 0]], axis=1)
+    found = measured(Ellipses(algebra.exponential(logs) / 9, [1.0, 2.0]))
+    assert verdicts(found, 1)["overburden"] == verdict
+
+
+def test_noise_that_two_intervals_share_is_no_imprint():
+    exact = Ellipses.from_axes(np.tile([1.6, 1.9, 2.2], (GRID.size, 1)), [3, 3, 3.05], 3, 40)
+    assert verdicts(dix(measured(exact)), 2)["overburden"] == "pass"
+
+
+def test_the_worst_superbins_are_not_the_thin_ones_at_the_edge():
+    found, fold = uniform(40), np.where(np.arange(GRID.size) % 3 == 0, 3, 300)
+    found = replace(found, semblance=np.linspace(0.1, 0.9, GRID.size)[:, None])
+    chosen = superbins.choose(found, fold, 2, 0)
+    assert list(chosen.values()) == ["Most anisotropic", "Typical", "Worst", "Worst"]
+    assert list(chosen)[2:] == [1, 2] and (fold[list(chosen)] == 300).all()
+
+
+def test_the_history_tells_the_cures_and_the_names():
+    past = ["sfazvelan segy=a.sgy statics=s.csv 'horizons=in/Top Chalk.txt,b.dat'", "sfgendix"]
+    assert history.interval_names(history.horizon_names(past), 2)[1] == "Top Chalk to b"
+    assert history.horizon_names([*past, "sfgendix times=1,2"]) == []
+    assert history.cures(past)[:2] == [
+        "Statics were applied from s.csv.",
+        "Multiples were not suppressed.",
+    ]
+    assert history.cures(["sfnmoellipse model=m.toml"]) == []
 
 
 def test_smooth_unrelated_maps_are_alike_no_more_often_than_stated():
