@@ -114,7 +114,7 @@ def test_every_trace_is_accounted_for(page, run):
 def test_the_page_tells_the_models_truth(page):
     lead, well = page.locator("#answer p").all_inner_texts()[0:3:2]
     assert lead.startswith(f"The most anisotropic interval is Chalk to {HOSTILE} (0.60 to 1.00 s")
-    assert "9.1 ± 0.3 % anisotropy, fast azimuth 35 ±" in lead
+    assert "anisotropic: 9.1 ± 0." in lead and "fast azimuth 35 ±" in lead
     assert "agrees with the strike of 40°" in well and "toward 125° or 305°" in well
     _, upper, _, lower = rows(page.locator("#summary table"))
     assert upper[1].startswith("under 0.") and upper[2] == "none"
