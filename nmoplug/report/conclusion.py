@@ -181,9 +181,8 @@ class Interval:
             cause = (
                 "one velocity and no ellipse" if usual == Status.AZIMUTH_UNRESOLVED else "no answer"
             )
-            found.append(
-                f"In {count} the data give {cause} ({'mostly ' * bool(np.ptp(flagged))}{usual.label})."
-            )
+            label = "mostly " * bool(np.ptp(flagged)) + usual.label
+            found.append(f"In {count} the data give {cause} ({label}).")
         return found or ["It has no data."]
 
     def at_well(self, here: Ellipses, strike: float) -> str:
