@@ -12,11 +12,11 @@ found. A static is the station's delay in seconds: positive if it is late.
 
 # Written by `python -m nmoplug.programs.reference`; change the program, not this file.
 # Madagascar reads its self-documentation from the text of these lines:
+# par.string("guide")  # a velocity near the primaries' (T1,V1,T2,V2,... or a file); by default none
 # par.float("maxshift", 0.05)  # largest static of one station [s] (at least 0.002, at most 0.2)
 # par.string("band", 5,70)  # lowest and highest frequency used [Hz] (above 0)
 # par.float("tmin")  # first zero-offset time used [s]
 # par.float("tmax")  # last zero-offset time used [s]
-# par.string("guide")  # a velocity near the primaries' (T1,V1,T2,V2,... or a file); by default none
 # par.float("tolerance")  # coordinates this close are of one station; by default 0.5 m (above 0)
 # par.int("fold", 500)  # traces that are enough for a station; bins that no station needs are skipped (at least 1)
 # par.int("niter", 10)  # most passes over the data (at least 1)

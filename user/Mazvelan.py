@@ -13,9 +13,9 @@ believe an azimuth.
 # Written by `python -m nmoplug.programs.reference`; change the program, not this file.
 # Madagascar reads its self-documentation from the text of these lines:
 # effective = rsf.Output()
+# par.bool("multiples", n)  # first suppress ringing, and multiples that are slower than the primaries
 # par.string("fit", auto)  # [auto/layers/events] layers flattens all reflections with a layered earth, and events fits each alone; auto takes layers wherever they explain the traces
 # par.string("guide")  # a velocity near the primaries': T1,V1,T2,V2,..., or a file; by default that of nmo=
-# par.bool("multiples", n)  # first suppress ringing, and multiples that are slower than the primaries
 # par.string("relief", structure)  # [structure/velocity/auto] what the relief of horizons= is taken to be: velocity takes them as flat in depth and corrects for it, and auto corrects for the share that the NMO velocities show
 # par.float("vmin")  # lowest velocity searched; by default 500 m/s for layers and 150 for events (above 0)
 # par.float("vmax")  # highest velocity searched; by default 12 km/s for layers and 30 for events (above 0)

@@ -20,6 +20,15 @@ class InputError(ValueError):
     """
 
 
+class NotInTheData(InputError):
+    """A job that sound data cannot support, such as statics with no stations. A run goes on."""
+
+    @property
+    def cause(self) -> str:
+        """The message without its cure."""
+        return str(self).partition(";")[0]
+
+
 def suggest(word: str, known: Iterable[str]) -> str:
     """The end of a message about a misspelt word: its nearest match, or all the choices.
 

@@ -34,6 +34,7 @@ class FileSettings:
     datapath: str | None = None
     out: str | None = None  # --out=: where the samples of standard output go
     dryrun: bool = False  # --dryrun=y: sfomp asks for the output's header alone
+    packed: bool = False  # the samples of every RSF output follow its header, in one file
     inputs: set[tuple[int, int]] = field(default_factory=set)
 
 

@@ -125,12 +125,14 @@ def estimates(
     guide: VelocityLike | None = None,
     relief: str = "structure",
     neighbours: bool = True,
+    suspects: bool = True,
     scheduler: str | None = None,
     checkpoint: PathLike | None = None,
 ) -> tuple[Axis | int, Iterator[Array]]:
     """The time axis or the number of events, and then each superbin as a cube's samples.
 
-    The arguments are checked at once. The superbins are fitted as they are asked for.
+    The arguments are checked at once. The superbins are fitted as they are asked for. With
+    `suspects`, a warning at the end says how much of the anisotropy the relief could explain.
     """
     corrects = relief_steps.corrects(relief, events.horizons)
     settings.check(gathers.unit, gathers.time)
@@ -156,13 +158,13 @@ def estimates(
         results = relief_steps.with_slopes(results, gathers.grid, rows)
 
     def with_findings() -> Iterator[Array]:
-        findings, suspects = Findings(settings, gathers.unit), relief_steps.Suspects(times is None)
+        findings, doubts = Findings(settings, gathers.unit), relief_steps.Suspects(times is None)
         for samples in results:
             yield samples
             findings.add(samples)
-            suspects.add(samples)
+            doubts.add(samples)
         findings.report("samples" if times is None else "events")
-        if not corrects:
-            suspects.report(bool(events.horizons))
+        if suspects and not corrects:
+            doubts.report(bool(events.horizons))
 
     return rows, with_findings()

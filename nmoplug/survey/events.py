@@ -3,7 +3,7 @@
 import os
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Self
+from typing import Any, Self
 
 import numpy as np
 
@@ -14,10 +14,8 @@ from nmoplug.core.lines import LineNumbers
 from nmoplug.formats.files import PathLike, as_path
 from nmoplug.formats.line_keys import lines_of
 from nmoplug.formats.rsf.header import Header
+from nmoplug.geometry.horizon import Horizon, times_on
 from nmoplug.intervals.dix import check_times
-
-if TYPE_CHECKING:
-    from nmoplug.geometry.horizon import Horizon
 
 
 def as_parameter(given: PathLike | ArrayLike) -> str:
@@ -29,10 +27,10 @@ def as_parameter(given: PathLike | ArrayLike) -> str:
 
 @dataclass(frozen=True, kw_only=True)
 class Events:
-    """Zero-offset times [s], or the files of horizons from the top down; or neither."""
+    """Zero-offset times [s], or horizons from the top down, as files or picks; or neither."""
 
     times: tuple[float, ...] | None = None
-    horizons: tuple[str, ...] | None = None
+    horizons: tuple[Any, ...] | None = None
     corners: str | None = None  # places the horizons' inlines and crosslines
 
     @classmethod
@@ -44,9 +42,10 @@ class Events:
     ) -> Self:
         """The events from the arguments of a Python call."""
         names = horizons if isinstance(horizons, list | tuple) else [horizons]
+        named = (each if isinstance(each, Horizon) else as_parameter(each) for each in names)
         return cls(
             times=None if times is None else tuple(np.ravel(times).tolist()),
-            horizons=tuple(map(as_parameter, names)) if horizons else None,
+            horizons=tuple(named) if horizons else None,
             corners=None if corners is None else as_parameter(corners),
         )
 
@@ -58,12 +57,16 @@ class Events:
 
     def horizon_picks(
         self, grid: Grid, unit: str, time: Axis | None, header: Header | None = None
-    ) -> "list[Horizon]":
+    ) -> list[Horizon]:
         """The picks of each of horizons=, wherever they lie."""
         from nmoplug.formats.text.horizons import read_horizon_picks
 
         end, lines = time.last if time else None, self.line_numbers(unit, header)
-        return read_horizon_picks(self.horizons or (), grid, unit, end, lines)
+        found: list[Horizon] = []
+        for each in self.horizons or ():
+            picked = isinstance(each, Horizon)
+            found += [each] if picked else read_horizon_picks([each], grid, unit, end, lines)
+        return found
 
     def event_times(
         self, grid: Grid, unit: str, time: Axis | None, header: Header | None = None
@@ -79,10 +82,7 @@ class Events:
             return np.broadcast_to(times, (grid.size, len(times)))
         if self.horizons is None:
             return None
-        from nmoplug.formats.text.horizons import read_horizons
-
-        end, lines = time.last if time else None, self.line_numbers(unit, header)
-        times = read_horizons(self.horizons, grid, unit, end, lines)
+        times = times_on(grid, self.horizon_picks(grid, unit, time, header))
         inside = (times > 0) & (times >= first - 1e-6) & (times <= last + 1e-6)
         if not inside.any(axis=0).all():
             raise InputError(

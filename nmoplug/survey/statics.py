@@ -10,7 +10,7 @@ import numpy as np
 
 from nmoplug.core import units
 from nmoplug.core.arrays import Array
-from nmoplug.core.exceptions import InputError, log
+from nmoplug.core.exceptions import InputError, NotInTheData, log
 from nmoplug.core.gather import Gather
 from nmoplug.formats.files import PathLike
 from nmoplug.formats.prestack.gathers import Gathers, Request
@@ -98,14 +98,16 @@ def _survey(gathers: Gathers, choices: StaticsChoices) -> tuple["Stations", Gath
         return np.stack(gathers.request(index).ends)
 
     if all(ends(index).shape[1] < LEAST_FOLD for index in range(len(gathers))):
-        raise InputError(f"no superbin has the {LEAST_FOLD} traces of a pilot; give a larger bin=")
+        raise NotInTheData(
+            f"no superbin has the {LEAST_FOLD} traces of a pilot; give a larger bin="
+        )
     tolerance = choices.tolerance or SAME_STATION * units.conversion("m", gathers.unit or "m")
     stations = find_stations(map(ends, range(len(gathers))), tolerance)
     chosen, counts = enough_bins(
         lambda index: stations.numbers(ends(index)), len(gathers), len(stations), choices.fold
     )
     if max(np.median(counts[stations.kind == kind]) for kind in (0, 1)) < LEAST_SHARING:
-        raise InputError(
+        raise NotInTheData(
             "the traces share no sources or receivers; give unmigrated traces with their "
             "stations' coordinates, or raise tolerance= if those vary from trace to trace"
         )
@@ -202,7 +204,7 @@ def solve_statics(
     lags = settings.lags(gathers.time)
     found = find_statics(one_pass, stations, lags, choices.maxshift, choices.niter)
     if not found.measured.any():
-        raise InputError(
+        raise NotInTheData(
             "no station's traces show reflections in common with the others; "
             "check the geometry, band=, tmin= and tmax=, or give guide= or a larger bin="
         )

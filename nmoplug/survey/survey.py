@@ -20,6 +20,7 @@ from nmoplug.formats.prestack.gathers import Gathers
 from nmoplug.formats.prestack.read import read_gathers
 from nmoplug.formats.rsf.header import Header
 from nmoplug.formats.text.statics import StationStatics
+from nmoplug.geometry.horizon import Horizon
 from nmoplug.survey import velocities
 from nmoplug.survey.avo import amplitudes
 from nmoplug.survey.estimate import estimates
@@ -28,7 +29,7 @@ from nmoplug.survey.nmo import Corrector
 from nmoplug.survey.statics import StaticsChoices, solve_statics
 from nmoplug.survey.velocities import VelocityLike
 
-Horizons = Sequence[PathLike] | PathLike
+Horizons = Sequence[PathLike | Horizon] | PathLike
 
 
 class Survey:
@@ -165,6 +166,47 @@ class Survey:
         with serial_algebra:
             return solve_statics(
                 self.gathers, choices, guide=guide, scheduler=scheduler, checkpoint=checkpoint
+            )
+
+    def track(
+        self,
+        times: ArrayLike | None = None,
+        *,
+        at: ArrayLike | None = None,
+        guide: VelocityLike | None = None,
+        scheduler: str | None = None,
+        checkpoint: PathLike | None = None,
+        **fitting: Any,
+    ) -> list[Horizon]:
+        """Horizons, by following reflections across the superbins' stacks as `sfazrun` does.
+
+        Parameters
+        ----------
+        times : array, optional
+            The reflections' zero-offset times [s]; by default strong, continuous ones are chosen.
+        at : (float, float), optional
+            The x and y at which they have those times; by default the survey's middle.
+        guide, **fitting
+            As for `estimate`, which gives the moveout and the dip to stack along.
+        scheduler, checkpoint
+            See `Survey`.
+
+        Returns
+        -------
+        list of Horizon
+            From the top down, each with its `points` and `times`, for any `horizons=`.
+        """
+        from nmoplug.survey.horizons import track
+
+        with serial_algebra:
+            return track(
+                self.gathers,
+                times,
+                FitSettings(**fitting),
+                at=at,
+                guide=guide,
+                scheduler=scheduler,
+                checkpoint=checkpoint,
             )
 
     def estimate(

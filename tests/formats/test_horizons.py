@@ -5,7 +5,8 @@ import pytest
 
 from nmoplug import Axis, Grid, InputError, table_columns
 from nmoplug.core.lines import LineNumbers
-from nmoplug.formats.text.horizons import read_corners, read_horizon_picks, read_horizons
+from nmoplug.formats.text.horizons import read_corners, read_horizon_picks
+from nmoplug.geometry.horizon import times_on
 
 LINES = LineNumbers((100, 200), (500_000, 6_200_000), (-7, 24), (24, 7), "m")
 NUMBERS = np.array([(100 + i, 200 + j) for i in range(-6, 7) for j in range(-6, 7)])
@@ -76,7 +77,7 @@ FORMS = {
 
 def read(tmp_path, text, lines=LINES):
     (path := tmp_path / "horizon").write_text(text)
-    return read_horizons([str(path)], GRID, "m", 1.2, lines)[:, 0]
+    return times_on(GRID, read_horizon_picks([str(path)], GRID, "m", 1.2, lines))[:, 0]
 
 
 @pytest.mark.parametrize("form", FORMS)
@@ -152,7 +153,7 @@ def lower_and_upper(head, row, shift=0):
 )
 def test_one_file_may_hold_several_horizons(tmp_path, text):
     (path := tmp_path / "both").write_text(text)
-    found = read_horizons([str(path)], GRID, "m", 1.2, LINES)
+    found = times_on(GRID, read_horizon_picks([str(path)], GRID, "m", 1.2, LINES))
     np.testing.assert_allclose(found, plane(GRID.points())[:, None] + [0, 0.02], atol=1e-6)
 
 

@@ -12,6 +12,7 @@ from nmoplug.core.exceptions import InputError
 from nmoplug.formats import files
 from nmoplug.formats.export.attributes import Rows
 from nmoplug.formats.segy.writing import segy_unit
+from nmoplug.geometry.horizon import Horizon
 
 Style = Literal["opendtect", "petrel", "charisma", "kingdom"]
 
@@ -87,3 +88,12 @@ def write_horizons(
                 lines += _lines(style, rows, event, own, scale, null)
                 stream.write("".join(f"{line}\n" for line in lines).encode())
     return list(targets)
+
+
+def write_picks(path: Path, horizon: Horizon, unit: str) -> None:
+    """Write a horizon as CSV, in the form that horizons= reads."""
+    x, y = (f"{name} ({unit})" if unit else name for name in "xy")
+    with files.open_output(path) as stream:
+        picks = np.column_stack([horizon.points, horizon.times])
+        heading = f"{x},{y},time (s)"
+        np.savetxt(stream, picks, ["%.11g", "%.11g", "%.5f"], ",", header=heading, comments="")

@@ -28,7 +28,7 @@ def corrected(gathers: Gathers, statics: PathLike | None, nmo: str | None) -> Ga
         name = f"statics={statics}" if table is None else "the table of statics"
         table = table or read_statics(statics, gathers.unit)
         _count_unmatched(gathers, table, name)
-        loader = replace(loader, statics=table)
+        loader = replace(loader, statics=table if len(table.kind) else None)
     if nmo is not None:
         from nmoplug.formats.velocity import read_velocity
 

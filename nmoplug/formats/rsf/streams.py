@@ -272,7 +272,7 @@ def _binary_path(target: PathLike | None, head: BinaryIO) -> Path | None:
     """Where the samples go by Madagascar's rules; None if they follow the header."""
     header = files.path_of(head) if target is None else files.as_path(target).absolute()
     out = settings.out if target is None else None
-    if header is None or out == "stdout" or not files.is_regular(head):
+    if header is None or out == "stdout" or settings.packed or not files.is_regular(head):
         return None
     if out:
         binary = Path(out)

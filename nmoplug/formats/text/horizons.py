@@ -16,7 +16,7 @@ from nmoplug.formats.locations import Locations
 from nmoplug.formats.text import horizon_text, tables
 from nmoplug.formats.text.headings import MILLISECONDS
 from nmoplug.formats.text.horizon_text import Picks
-from nmoplug.geometry.horizon import Horizon, are_apart, from_the_top, times_on
+from nmoplug.geometry.horizon import Horizon, are_apart, from_the_top
 
 NULLS = (999, 999.25, 999.9, 999.99, 9999, 9999.25, 9999.9, 9999.99)  # of either sign
 _MOST_HORIZONS = 100  # in one file: a column with more values than this holds something else
@@ -123,17 +123,6 @@ def read_horizon_picks(
                     f"crossline numbers to place it by; export it with x and y{_TIE}"
                 )
     return horizons
-
-
-def read_horizons(
-    names: Sequence[str],
-    grid: Grid,
-    unit: str,
-    end: float | None = None,
-    lines: LineNumbers | None = None,
-) -> Array:
-    """Times [s] shaped (midpoints, horizons); NaN where a horizon is absent or above the last."""
-    return times_on(grid, read_horizon_picks(names, grid, unit, end, lines))
 
 
 def read_corners(spec: str, unit: str) -> LineNumbers:

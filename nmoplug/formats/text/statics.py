@@ -30,6 +30,7 @@ _COLUMNS = {
     "fold": r"fold",
     "polarity": r"polarity",
 }
+_HEADING = "kind,x,y,static,static_err,fold,polarity,status"  # alone, it says: no statics
 _DRAWS = {f"draw{k}": f"draw ?{k}" for k in range(1, 65)}
 # A trace belongs to a station that is within this many metres, which allows for rounded
 # coordinates, and within this share of the stations' spacing, which rules out its neighbours.
@@ -50,6 +51,13 @@ class StationStatics:
     status: Array  # words
     unit: str = ""
     draws: Array | None = None  # (stations, draws), s: likely sets of the statics' errors
+
+    @classmethod
+    def none(cls, unit: str) -> "StationStatics":
+        """A table of no station, which delays no trace."""
+        empty = np.zeros(0)
+        kind, places, status = empty.astype(int), np.zeros((0, 2)), empty.astype(str)
+        return cls(kind, places, empty, empty, empty, empty, status, unit)
 
     @property
     def fingerprint(self) -> int:
@@ -151,6 +159,8 @@ def read_statics(path: PathLike | None, unit: str) -> StationStatics:
     name = "standard input" if path is None else str(files.as_path(path))
     with files.open_input(path) as stream:
         lines = decode(stream.read(), name).split("\n")
+    if [line.strip() for line in lines if line.strip()] == [_HEADING]:
+        return StationStatics.none(unit)
     form = tables.Form(_COLUMNS | _DRAWS, ("x", "y", "static"), further="kind|status")
     table = tables.parse_table(name, lines, form)
     columns, kinds = table.columns, _column_of(table, f"{_SOURCE}|{_RECEIVER}")
