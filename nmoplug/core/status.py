@@ -41,6 +41,7 @@ class Status(IntEnum):
     POOR_FIT = 14  # the ellipse lines up only some of the traces
     MULTIPLES = 15  # multiples cross the reflections, and are strong enough to bias them
     UNCONVERGED = 16  # the layered fit was still moving when it reached its last pass
+    SET_BY_HAND = 17  # someone chose the ellipse, so it has no measured error
 
     @property
     def label(self) -> str:
@@ -58,12 +59,34 @@ class Method(IntEnum):
 
 
 FITS = np.array([method.name.lower() if method else "" for method in Method])  # as in tables
+MEANINGS = {
+    Status.OK: "The velocities and the azimuth hold",
+    Status.AZIMUTH_INSIGNIFICANT: "A circle fits, but the errors are too large to show isotropy",
+    Status.INTERPOLATED: "Between measured reflections",
+    Status.EXTRAPOLATED: "Above or below all measured reflections",
+    Status.AMBIGUOUS: "A different ellipse fits nearly as well",
+    Status.LOW_FOLD: "Too few traces to judge the errors",
+    Status.EDGE_OF_RANGE: "A velocity lies beyond the range searched",
+    Status.AZIMUTH_UNRESOLVED: "The traces' azimuths give one velocity and no ellipse",
+    Status.MULTIPLES: "Multiples cross the reflections, and may bias them",
+    Status.POOR_FIT: "The ellipse lines up only some of the traces",
+    Status.NOT_AN_ELLIPSE: "Reverse moveout, or an impossible interval",
+    Status.THIN_INTERVAL: "Too thin to measure",
+    Status.NO_SIGNAL: "Nothing is more coherent than noise",
+    Status.SHEAR_SINGULARITY: "The model's shear waves have no ellipse here",
+    Status.NO_RAY: "The model has no ray here",
+    Status.NO_DATA: "No traces, or no horizon",
+    Status.UNCONVERGED: "The fit was still moving at its last pass",
+    Status.SET_BY_HAND: "The ellipse was set by hand, and has no measured error",
+}
+
 _MILDEST_FIRST = np.array(
     [
         Status.OK,
         Status.AZIMUTH_INSIGNIFICANT,
         Status.INTERPOLATED,
         Status.EXTRAPOLATED,
+        Status.SET_BY_HAND,
         Status.AMBIGUOUS,
         Status.LOW_FOLD,
         Status.EDGE_OF_RANGE,

@@ -50,7 +50,7 @@ def dix(
 
     The layers are taken as flat. An interval that is thin or is no ellipse is flagged in `status`
     and keeps its values. In time-sampled ellipses, each sample gets the interval between the
-    measured samples around it.
+    measured samples around it. An event that was picked only at other midpoints bounds nothing.
 
     Parameters
     ----------
@@ -91,13 +91,28 @@ def dix(
         base = Level(found.times, found.index, found.weight, found.nearest)
         fields, status = found.details() | {"measured": True, "time": None}, found.status
     top = base.previous()
+    if times is None and (skipped := _unpicked(ellipses)).any():
+        top = Level.of_rows(ellipses, _last_above(base.row, ~skipped))
+        status = worst(status, inherited(take(ellipses, "status", top.row, Status.OK)))
+    else:
+        status = worst(status, previous(status, Status.OK))
     too_thin = base.t0 - top.t0 < least_thickness(base.t0, thin)
-    status = worst(worst(status, previous(status, Status.OK)), too_thin * Status.THIN_INTERVAL)
+    status = worst(status, too_thin * Status.THIN_INTERVAL)
     fit = np.minimum(fields["fit"], previous(fields["fit"], Method.LAYERS))
     intervals = _intervals(ellipses, top, base, fields | {"status": status, "fit": fit})
     if ellipses.time is None:
         return intervals
     return replace(intervals, covariance=intervals.covariance + of_smoothing(intervals))
+
+
+def _unpicked(ellipses: Ellipses) -> Array:
+    """The events of a table of picks that only other midpoints have."""
+    return np.isnan(ellipses.t0) & ~ellipses.measured & (ellipses.fit == Method.NONE).all()
+
+
+def _last_above(rows: Array, counted: Array) -> Array:
+    """For each of the `rows`, the nearest above it that is `counted`; -1 for the surface."""
+    return previous(np.maximum.accumulate(np.where(counted, rows, -1), axis=-1), -1)
 
 
 def previous(values: Array, first: float, axis: int = -1) -> Array:
@@ -168,7 +183,7 @@ def _intervals(effective: Ellipses, top: Level, base: Level, fields: dict[str, A
 def _average(intervals: Ellipses) -> Ellipses:
     t0, sampled = intervals.t0, intervals.time is not None
     exists = np.isfinite(intervals.w).all(axis=-1)
-    counted = intervals.measured & exists & (t0 > 0) if sampled else np.ones_like(exists)
+    counted = intervals.measured & exists & (t0 > 0) if sampled else ~_unpicked(intervals)
     thickness = thicknesses(intervals, counted)
     with np.errstate(invalid="ignore"):  # above the first interval that counts
         w = average(np.where(counted[..., None], intervals.w, [1, 1, 0]), thickness)
@@ -188,8 +203,9 @@ def _average(intervals: Ellipses) -> Ellipses:
 def thicknesses(intervals: Ellipses, counted: Array) -> Array:
     """The time from each row that is `counted` up to the last such row; 0 for the others."""
     t0 = intervals.t0
-    if intervals.time is None:
+    if intervals.time is None and counted.all():
         return t0 - previous(t0, 0.0)
+    t0 = np.where(counted, t0, 0.0)
     return counted * (t0 - previous(np.maximum.accumulate(counted * t0, axis=-1), 0.0))
 
 

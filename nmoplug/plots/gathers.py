@@ -108,6 +108,8 @@ def _mark(ax: Axes, order: _Order, marks: Array) -> None:
     """Tick the traces at which the sorting key passes each of `marks`."""
     positions: list[float] = []
     labels = []
+    inches = ax.get_window_extent().width / ax.figure.dpi
+    letter = max(0.035, 0.12 / inches)  # the room for one digit, as a share of the axis
     for start, stop in zip(order.bounds[:-1], order.bounds[1:], strict=True):
         key = order.key[start:stop].round(6)
         inside = marks[(marks >= key[0]) & (marks <= key[-1])]
@@ -117,7 +119,7 @@ def _mark(ax: Axes, order: _Order, marks: Array) -> None:
             )
             if (
                 not positions
-                or place - positions[-1] > 0.035 * max(len(f"{mark:g}"), 3) * order.bounds[-1]
+                or place - positions[-1] > letter * max(len(f"{mark:g}"), 3) * order.bounds[-1]
             ):
                 positions.append(place)
                 labels.append(f"{mark:g}")

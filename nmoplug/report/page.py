@@ -16,7 +16,7 @@ from nmoplug.core import algebra
 from nmoplug.core.axes import Grid
 from nmoplug.core.ellipse import Ellipses
 from nmoplug.core.gather import Gather
-from nmoplug.core.status import Status
+from nmoplug.core.status import MEANINGS, Status
 from nmoplug.earth.domains import FAINT, Domain, usual_limit
 from nmoplug.formats.prestack.gathers import Gathers
 from nmoplug.plots import maps
@@ -26,25 +26,6 @@ from nmoplug.report.conclusion import Answer, Interval, bearing, median, with_er
 from nmoplug.report.coverage import Coverage
 from nmoplug.report.section import Section
 from nmoplug.report.superbins import Superbin
-
-MEANINGS = {
-    Status.OK: "The velocities and the azimuth hold",
-    Status.AZIMUTH_INSIGNIFICANT: "A circle fits, but the errors are too large to show isotropy",
-    Status.INTERPOLATED: "Between measured reflections",
-    Status.EXTRAPOLATED: "Above or below all measured reflections",
-    Status.AMBIGUOUS: "A different ellipse fits nearly as well",
-    Status.LOW_FOLD: "Too few traces to judge the errors",
-    Status.EDGE_OF_RANGE: "A velocity lies beyond the range searched",
-    Status.AZIMUTH_UNRESOLVED: "The traces' azimuths give one velocity and no ellipse",
-    Status.MULTIPLES: "Multiples cross the reflections, and may bias them",
-    Status.POOR_FIT: "The ellipse lines up only some of the traces",
-    Status.NOT_AN_ELLIPSE: "Reverse moveout, or an impossible interval",
-    Status.THIN_INTERVAL: "Too thin to measure",
-    Status.NO_SIGNAL: "Nothing is more coherent than noise",
-    Status.SHEAR_SINGULARITY: "The model's shear waves have no ellipse here",
-    Status.NO_RAY: "The model has no ray here",
-    Status.NO_DATA: "No traces, or no horizon",
-}
 
 
 @dataclass(frozen=True)

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from nmoplug.analysis.sectors import semblance
-from nmoplug.analysis.sectors.fitting import fit_ellipses
+from nmoplug.analysis.sectors.fitting import fit_ellipses, set_by_hand
 from nmoplug.analysis.sectors.matching import match_events
 from nmoplug.analysis.sectors.offsets import SectorOffsets, sector_traces
 from nmoplug.analysis.sectors.record import ScanRecord, clear_peaks
@@ -108,7 +108,8 @@ def events_on_edge(picks: "Picks", time: Axis) -> Array:
 def _fit(picks: PickTable, rows: Array) -> Ellipses:
     weights, errors = (None if v is None else v[rows] for v in (picks.weights, picks.errors))
     t0, speeds = picks.t0[rows].mean(), picks.velocities[rows]
-    return fit_ellipses(t0, picks.azimuths[rows], speeds, weights=weights, errors=errors)
+    fitted = fit_ellipses(t0, picks.azimuths[rows], speeds, weights=weights, errors=errors)
+    return fitted if picks.by_hand is None else set_by_hand(fitted, picks.by_hand[rows].any())
 
 
 def picked_ellipses(
@@ -135,7 +136,7 @@ def picked_ellipses(
             row = []
             for k, t0 in enumerate(wanted):
                 near = [e for e in fitted.get(index, []) if abs(e.t0[0] - t0) <= within]
-                absent = Ellipses(np.full(3, np.nan), np.array(t0))
+                absent = Ellipses(np.full(3, np.nan), np.array(t0), measured=np.isfinite(t0))
                 row.append(min(near, key=lambda e: abs(e.t0[0] - t0), default=absent))
                 found[k] |= bool(near)
             yield row

@@ -23,23 +23,32 @@ from nmoplug.formats.text import attributes
 from nmoplug.intervals.dix import dix
 from nmoplug.plots import avo as avo_plots
 from nmoplug.plots import maps, polar, style
-from nmoplug.widgets.frame import Explorer, table
+from nmoplug.widgets.frame import Explorer, explain, is_drawn, reason, table
 
 T = TypeVar("T", Ellipses, AzimuthalAvo)
 
 
-def _in_a_row(cube: T, fields: Iterable[str]) -> T:
+def in_a_row(cube: T, fields: Iterable[str]) -> T:
     """With one axis of midpoints, in file order."""
     count, lead = cube.x.size, cube.x.ndim
     values = {name: getattr(cube, name) for name in (*fields, "x", "y")}
     return replace(cube, **{k: v.reshape(count, *v.shape[lead:]) for k, v in values.items()})
 
 
-def _best_time(cube: Ellipses) -> float:
+def best_time(cube: Ellipses) -> float:
     """The middle one of the samples that were measured in the most bins."""
     counts = cube.measured.sum(axis=0)
     best = np.flatnonzero(counts == counts.max())
     return float(cube.t0[0, best[len(best) // 2]])
+
+
+def why_no_values(shown: Ellipses, name: str) -> str:
+    """Why a map of one event is empty."""
+    if np.isnan(shown.w).all():
+        return "No bin has an ellipse here; each one's status says why."
+    if name.endswith("_err"):
+        return "This cube has no errors: its ellipses come from a model, or were set by hand."
+    return f"This cube has no {name} here."
 
 
 def _origin(interval: Ellipses) -> str:
@@ -60,8 +69,8 @@ class CubeExplorer(Explorer):
     ) -> None:
         width = 11.5 if avo is None else 14.4
         super().__init__(width, 4.6, clicks)
-        self._cubes = {name: _in_a_row(e, PER_EVENT) for name, e in cubes.items()}
-        self._avo, self._grid = avo and _in_a_row(avo, result.PER_EVENT), grid
+        self._cubes = {name: in_a_row(e, PER_EVENT) for name, e in cubes.items()}
+        self._avo, self._grid = avo and in_a_row(avo, result.PER_EVENT), grid
 
         def axes(left: float, bottom: float, wide: float, tall: float, **more: Any) -> Any:
             """`left` and `wide` are in inches."""
@@ -78,7 +87,7 @@ class CubeExplorer(Explorer):
         with self.muted():
             if self._time:
                 when = self.slider("time", (self._time.o, self._time.last, self._time.d))
-                self.put("time", _best_time(first))
+                self.put("time", best_time(first))
             else:
                 when = self.slider("event", (1, first.shape[-1], 1))
                 self.put("event", first.shape[-1])
@@ -133,7 +142,7 @@ class CubeExplorer(Explorer):
 
     def _draw_map(self, now: dict[str, Ellipses], avo: AzimuthalAvo | None, azimuth: float) -> None:
         name, kind = self.controls["ellipses"].value, self.controls["map"].value
-        shown, title = now[name], name.capitalize()
+        shown, title, faded = now[name], name.capitalize(), "Faded bins are flagged"
         if avo is not None and kind == "AVO":
             mesh, label = avo_plots.draw_map(self._map, avo), avo_plots.STRENGTH
             title = "AVO azimuth, with the fast one in blue"
@@ -146,12 +155,17 @@ class CubeExplorer(Explorer):
             kind = "anisotropy_err" if kind == "error" else kind
             mesh = maps.draw_attribute(self._map, shown, kind, maps.attribute_limits([shown], kind))
             label = maps.attribute_label(kind, shown.unit)
+            if np.isnan(getattr(shown, kind)).all():
+                explain(self._map, why_no_values(shown, kind), 34)
         else:
             mesh = self._draw_speeds(shown, azimuth)
             label = style.labelled(f"NMO velocity toward {azimuth:g}°", style.speed(shown.unit))
+        if kind not in ("AVO", "anisotropy"):
+            doubtful = ~style.trusted_velocity(shown) & np.isfinite(shown.vslow)
+            faded = "Bins whose velocities are in doubt are faded" * bool(doubtful.any())
         self._scale.update_normal(ScalarMappable(mesh.norm, mesh.cmap))
         self._scale.set_label(label)
-        self._map.set_title(f"{title}\nFaded bins are flagged", fontsize=10, y=1.0)
+        self._map.set_title(f"{title}\n{faded}", fontsize=10, y=1.0)
 
     def _draw(self) -> None:
         now = {name: self._slice(ellipses) for name, ellipses in self._cubes.items()}
@@ -167,6 +181,8 @@ class CubeExplorer(Explorer):
             polar.velocity_scale(ax, [one.vslow[0], one.vfast[0]], one.unit)
             polar.draw_ellipse(ax, one, 0, color=style.colour(one.interval))
             polar.draw_dots(ax, [azimuth], attributes.velocities(one, np.array([azimuth]))[0])
+            if not is_drawn(one):
+                explain(ax, reason(one))
             ax.set_title(f"{kind} at x = {x:.7g}, y = {y:.7g}", fontsize=9, y=1.12)
         self.summary.value = table(rows) + _origin(now["interval"].at(index))
         if avo is not None and self._gradient is not None:

@@ -2,6 +2,7 @@
 
 import html
 import math
+import textwrap
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from importlib.util import find_spec
@@ -13,8 +14,15 @@ import ipywidgets as ui
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 
+from nmoplug.core.axes import Grid
+from nmoplug.core.ellipse import Ellipses
 from nmoplug.core.exceptions import InputError
+from nmoplug.core.lines import LineNumbers
+from nmoplug.core.status import MEANINGS, Status
+from nmoplug.formats import files
 from nmoplug.plots import style
+
+_ERROR = "var(--jp-error-color0, #c00)"  # JupyterLab has a red for each of its themes
 
 
 class Explorer(ui.VBox):  # type: ignore[misc]
@@ -25,7 +33,8 @@ class Explorer(ui.VBox):  # type: ignore[misc]
         self.figure = Figure(figsize=(width, height), dpi=90)
         self.controls: dict[str, Any] = {}
         self.message, self.summary = ui.HTML(), ui.HTML()
-        self._muted, self._overwrite = False, ""
+        self._muted = False
+        self._actions = 0  # counts the user's actions, so that a warning can lapse
         self._live = find_spec("ipympl") is not None if clicks is None else clicks
         if self._live:
             self._view = self._canvas()
@@ -65,15 +74,16 @@ class Explorer(ui.VBox):  # type: ignore[misc]
         def callback(*arguments: Any) -> None:
             if self._muted:
                 return
+            self._actions += 1
             self.say("")
             for step in (lambda: action(*arguments), self._redraw):
                 try:
                     with self.muted():
                         step()
                 except (InputError, OSError) as error:
-                    self.say(str(error), "#c00")
+                    self.say(str(error), _ERROR)
                 except Exception as error:  # in a callback, nobody would see it
-                    self.say(f"{type(error).__name__}: {error}", "#c00")
+                    self.say(f"{type(error).__name__}: {error}", _ERROR)
             self._show()
 
         return callback
@@ -140,15 +150,48 @@ class Explorer(ui.VBox):  # type: ignore[misc]
             name, description="file", style={"description_width": "initial"}
         )
 
+        written: dict[str, tuple[int, int]] = {}  # the state in which Save left each file
+        warned = ("", 0)  # of which file, and at which action
+
         def save() -> None:
-            if Path(box.value).exists() and self._overwrite != box.value:
-                self._overwrite = box.value
+            nonlocal warned
+            path = Path(box.value)
+            others = path.exists() and written.get(box.value) != files.stamp_of(path)
+            if others and warned != (box.value, self._actions - 1):
+                warned = box.value, self._actions
                 raise InputError(f"{box.value} exists; press Save again to replace it")
-            write(Path(box.value))
-            self._overwrite = box.value
+            write(path)
+            written[box.value] = files.stamp_of(path)
             self.say(f"Saved {box.value}")
 
         return [box, self.button("Save", save)]
+
+
+def place_name(grid: Grid, index: int, unit: str, lines: LineNumbers | None) -> str:
+    """A superbin by its coordinates, and by its line numbers if the survey has them."""
+    x, y = place = grid.place(index)
+    name = f"x = {x:.8g}, y = {y:.8g} {unit}".strip()
+    return name + (", inline {}, crossline {}".format(*lines.nearest(place)) if lines else "")
+
+
+def reason(ellipses: Ellipses, k: int = 0) -> str:
+    """The status of one midpoint's event, and what it means."""
+    status = Status(ellipses.status[k])
+    meaning = MEANINGS[status]
+    if ellipses.isotropic[k]:
+        meaning = f"The anisotropy is under {ellipses.anisotropy_limit[k]:.1f} %"
+    return f"{status.label}: {meaning[0].lower()}{meaning[1:]}"
+
+
+def explain(ax: Any, text: str, width: int = 26) -> None:
+    """Say in an empty panel why it is empty."""
+    style.note(ax, style.literal(textwrap.fill(text, width)))
+    ax.texts[-1].set(fontsize=9, bbox={"fc": "white", "ec": "none", "alpha": 0.9})
+
+
+def is_drawn(ellipses: Ellipses, k: int = 0) -> bool:
+    """Whether a polar plot has a curve to show for an event."""
+    return bool(ellipses.vslow[k] > 0) and ellipses.status[k] != Status.AZIMUTH_UNRESOLVED
 
 
 def table(rows: Sequence[tuple[str, Any, int]]) -> str:
@@ -159,8 +202,20 @@ def table(rows: Sequence[tuple[str, Any, int]]) -> str:
         text = "" if math.isnan(value) else f"{value:{form}}"
         return text if math.isnan(error) else f"{text} ± {float(f'{error:.2g}'):g}"
 
-    forms = {"vfast": ".4g", "vslow": ".4g", "anisotropy": ".2f", "azimuth": ".1f"}
-    lines = [["", "t0 (s)", "vfast", "vslow", "anisotropy (%)", "fast azimuth (°)", "status"]]
+    unit = f" ({style.speed(rows[0][1].unit)})" * bool(rows[0][1].unit)
+    forms = {"vfast": ".5g" if rows[0][1].unit == "ft" else ".4g"}
+    forms |= {"vslow": forms["vfast"], "anisotropy": ".2f", "azimuth": ".1f"}
+    lines = [
+        [
+            "",
+            "t0 (s)",
+            f"vfast{unit}",
+            f"vslow{unit}",
+            "anisotropy (%)",
+            "fast azimuth (°)",
+            "status",
+        ]
+    ]
     for name, e, k in rows:
         lines.append(
             [name, f"{e.t0[k]:.3f}", *(cell(e, k, *pair) for pair in forms.items()), e.labels[k]]

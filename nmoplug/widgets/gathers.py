@@ -12,6 +12,7 @@ from scipy.signal import find_peaks
 from nmoplug.analysis.estimator import estimate
 from nmoplug.analysis.nmo import nmo
 from nmoplug.analysis.sectors import semblance
+from nmoplug.analysis.sectors.fitting import left_out
 from nmoplug.analysis.sectors.picking import pick_velocities
 from nmoplug.core import algebra, units
 from nmoplug.core.arrays import Array, ArrayLike
@@ -30,11 +31,12 @@ from nmoplug.plots import gathers as traces
 from nmoplug.plots import polar, style
 from nmoplug.plots import semblance as panels
 from nmoplug.signal import gains
-from nmoplug.widgets.frame import Explorer, table
-from nmoplug.widgets.picks import PickBook
+from nmoplug.widgets.frame import Explorer, explain, is_drawn, place_name, reason, table
+from nmoplug.widgets.picks import Event, PickBook
 
 _SAME_EVENT = 0.06  # s: a click further than this from every event starts a new one
 _APART = 0.3  # s: the least time between the reflections that are offered out of dense ones
+_WINDOW = 0.25  # s: shown on either side of an event
 _FIT, _PICKS = "all traces", "picks"
 
 
@@ -95,17 +97,30 @@ class GatherExplorer(Explorer):
             self.slider("fast azimuth", (0.0, 180.0, 0.5), self._reshape),
             self.control("show", ui.Dropdown(options=[_FIT, _PICKS], layout=narrow)),
         ]
+        places = [
+            self.control(name, ui.FloatText(layout={"width": "130px"}), self._go) for name in "xy"
+        ]
+        zoom = self.control("zoom", ui.Checkbox(indent=False, layout={"width": "80px"}))
         saving = self.saver("picks.csv", lambda path: write_picks(path, self.picks.table()))
         loading = self.button(
             "Load", lambda: self.picks.load(read_picks(self.controls["file"].value))
         )
         with self.muted():
             self.put("midpoint", grid.nearest(*grid.points().mean(axis=0)) or 0)
-        self.arrange(where, shape, [self.button("Undo", self._undo), *saving, loading])
+        self.arrange(
+            where, shape, [*places, zoom, self.button("Undo", self._undo), *saving, loading]
+        )
 
     @property
     def _index(self) -> int:
         return int(self.controls["midpoint"].value)
+
+    def _go(self, _: float) -> None:
+        """To the superbin at the x and y that were typed."""
+        index = self.picks.grid.nearest(self.controls["x"].value, self.controls["y"].value)
+        if index is None:
+            raise InputError("there is no superbin at that x and y")
+        self.put("midpoint", index)
 
     def _scan(self, index: int) -> tuple[Gather, Array, Array]:
         """The gather, its semblance, and automatic picks."""
@@ -117,15 +132,16 @@ class GatherExplorer(Explorer):
         gather, _, velocities = self._scanned(self._index)
         return np.array([np.interp(t0, gather.time.values, row) for row in velocities])
 
-    def _store(self, t0: float, velocities: Array) -> None:
-        self.picks.change({self._index: self.picks.midpoints[self._index] | {t0: velocities}})
+    def _store(self, t0: float, event: Event) -> None:
+        self.picks.change({self._index: self.picks.midpoints[self._index] | {t0: event}})
         self.controls["show"].value = _PICKS
 
     def _pick(self, velocity: float, t0: float | None = None) -> None:
         t0 = self._event() if t0 is None else t0
-        velocities = self.picks.midpoints[self._index].get(t0, self._automatic(t0)).copy()
+        event = self.picks.midpoints[self._index].get(t0, Event(self._automatic(t0)))
+        velocities = event.velocities.copy()
         velocities[self.controls["sector"].value] = velocity
-        self._store(t0, velocities)
+        self._store(t0, Event(velocities, event.by_hand))
 
     def _event(self) -> float:
         if self.controls["event"].value is None:
@@ -138,10 +154,9 @@ class GatherExplorer(Explorer):
             self.controls[k].value for k in ("vfast", "anisotropy", "fast azimuth")
         )
         w = algebra.from_axes(vfast, vfast / (1 + strength / 100), azimuth)
-        live = np.isfinite(self.picks.midpoints[self._index][self._event()])
-        self._store(
-            self._event(), np.where(live, algebra.velocity(w, self._sectors.values), np.nan)
-        )
+        live = np.isfinite(self.picks.midpoints[self._index][self._event()].velocities)
+        velocities = np.where(live, algebra.velocity(w, self._sectors.values), np.nan)
+        self._store(self._event(), Event(velocities, by_hand=True))
 
     def _undo(self) -> None:
         self.put("midpoint", self.picks.undo())
@@ -170,30 +185,41 @@ class GatherExplorer(Explorer):
         gather, cube, _ = self._scanned(self._index)
         if self._index not in self.picks.midpoints:
             start = _starting_times(gather) if self._times is None else self._times
-            self.picks.midpoints[self._index] = {t0: self._automatic(t0) for t0 in start.tolist()}
-        times, sector = (
-            self._list_events(self.controls["event"].value),
-            self.controls["sector"].value,
-        )
-        recorded, scan, _ = self._axes
+            events = {t0: Event(self._automatic(t0)) for t0 in start.tolist()}
+            self.picks.midpoints[self._index] = events
+        times = self._list_events(self.controls["event"].value)
         clip = style.upper_limit(gather.data)
-        traces.draw_gather(
-            recorded,
-            gather.select(semblance.sector_traces(gather.offsets, self._sectors)[sector]),
-            clip=clip,
-        )
+        self._draw_sector(gather, cube, clip)
+        self.controls["x"].value, self.controls["y"].value = self.picks.grid.place(self._index)
+        lines = self._gathers.lines if isinstance(self._gathers, Gathers) else None
+        place = place_name(self.picks.grid, self._index, gather.unit, lines)
+        self.summary.value = f"<div>Superbin at {place}; fold {gather.fold}.</div>"
+        if times:
+            self._draw_event(gather, times, clip)
+        else:
+            why = (
+                "No reflection stands out from the noise here. Click on the semblance to pick one."
+            )
+            explain(self._axes[2], why if gather.fold else "This superbin has no traces.")
+
+    def _draw_sector(self, gather: Gather, cube: Array, clip: float) -> None:
+        recorded, scan, corrected = self._axes
+        sector, source = self.controls["sector"].value, self.controls["show"].value
+        members = semblance.sector_traces(gather.offsets, self._sectors)[sector]
+        traces.draw_gather(recorded, gather.select(members), clip=clip)
         panels.draw_semblance(scan, cube[sector], gather.time, self._velocity)
-        titles = [
-            f"Sector {self._sectors.values[sector]:.4g}°",
-            "Semblance and picks",
-            "All traces, corrected",
-        ]
-        for ax, title in zip(
-            [*self._axes, *self._polars], [*titles, "Effective", "Interval"], strict=True
-        ):
-            ax.set_title(title, fontsize=10, x=-0.1 if ax in self._polars else 0.5, y=1.0)
-        k = times.index(self._event())
-        picked = np.array(list(self.picks.midpoints[self._index].values()))
+        scan.tick_params(labelleft=False)
+        scan.set_ylabel("")
+        recorded.set_title(f"Sector {self._sectors.values[sector]:.4g}°", fontsize=10, y=1.0)
+        scan.set_title("Semblance and picks", fontsize=10, y=1.0)
+        corrected.set_title(f"Corrected with the ellipse from {source}", fontsize=10, y=1.0)
+        for ax, title in zip(self._polars, ("Effective", "Interval"), strict=True):
+            ax.set_title(title, fontsize=10, x=-0.1, y=1.0)
+
+    def _draw_event(self, gather: Gather, times: list[float], clip: float) -> None:
+        k, sector, scan = times.index(self._event()), self.controls["sector"].value, self._axes[1]
+        events = self.picks.midpoints[self._index].values()
+        picked = np.array([event.velocities for event in events])
         self.effective = self.picks.ellipses(self._index)
         self.interval = dix(self.effective)
         self.fitted = self._fitted(self._index, tuple(times))
@@ -202,29 +228,47 @@ class GatherExplorer(Explorer):
         panels.draw_picks(scan, times, picked[:, sector])
         panels.draw_ellipse_picks(scan, chosen[0].events(k), self._sectors.values[sector])
         self._draw_corrected(nmo(gather, chosen[0]), times[k], clip)
-        scan.tick_params(labelleft=False)
-        scan.set_ylabel("")
         self._draw_ellipses(chosen, k, picked[k])
+        outliers = self._mark_outliers(k, picked[k])
+        if self.controls["zoom"].value:
+            self._zoom(times[k], picked[k])
         shown = {"pick": picked[k, sector], "vfast": self.effective.vfast[k]}
-        shown |= {
-            "anisotropy": self.effective.anisotropy[k],
-            "fast azimuth": self.effective.azimuth[k],
-        }
+        shown |= {"anisotropy": self.effective.anisotropy[k]}
+        shown |= {"fast azimuth": self.effective.azimuth[k]}
         for name, value in shown.items():
             if np.isfinite(value):
                 self.put(name, float(value))
-        self.summary.value = table(
-            [
-                (f"{kind}, from {name}", ellipses, k)
-                for name, pair in results.items()
-                for kind, ellipses in zip(("Effective", "Interval"), pair, strict=True)
-            ]
-        )
+        rows = [
+            (f"{kind}, from {name}" + " (what Save writes)" * (name == _PICKS), ellipses, k)
+            for name, pair in results.items()
+            for kind, ellipses in zip(("Effective", "Interval"), pair, strict=True)
+        ]
+        self.summary.value += table(rows) + outliers
+
+    def _mark_outliers(self, k: int, picked: Array) -> str:
+        """Cross the picks that their fit leaves out, and return HTML that names them."""
+        azimuths = self._sectors.values
+        out = left_out(self.effective.events(k), azimuths, picked)
+        cross: dict[str, Any] = {"marker": "x", "ms": 10, "mew": 2, "color": "red"}
+        polar.draw_dots(self._polars[0], azimuths[out], picked[out], **cross)
+        if out[sector := self.controls["sector"].value]:
+            t0 = self.effective.t0[k]
+            self._axes[1].plot(picked[sector], t0, scalex=False, scaley=False, **cross)
+        listed = ", ".join(f"{azimuth:.4g}°" for azimuth in azimuths[out])
+        note = f"<div>Outliers (×), which are saved but left out of the ellipse: {listed}.</div>"
+        return note * bool(out.any())
+
+    def _zoom(self, t0: float, picked: Array) -> None:
+        """Show only the surroundings of the event and its picks."""
+        for ax in self._axes[:2]:
+            ax.set_ylim(t0 + _WINDOW, t0 - _WINDOW)
+        if np.isfinite(picked).any():
+            self._axes[1].set_xlim(0.9 * np.nanmin(picked), 1.1 * np.nanmax(picked))
 
     def _draw_corrected(self, corrected: Gather, t0: float, clip: float) -> None:
         time, ax = corrected.time, self._axes[2]
-        first = max(0, round((t0 - 0.25 - time.o) / time.d))
-        window = corrected.data[:, first : first + round(0.5 / time.d)]
+        first = max(0, round((t0 - _WINDOW - time.o) / time.d))
+        window = corrected.data[:, first : first + round(2 * _WINDOW / time.d)]
         zoom = Axis(window.shape[1], time.values[first], time.d)
         traces.draw_gather(ax, replace(corrected, data=window, time=zoom), "azimuth", clip)
         ax.yaxis.tick_right()
@@ -234,6 +278,8 @@ class GatherExplorer(Explorer):
         for ax, e, dots in zip(self._polars, pair, (picked, picked[:0]), strict=True):
             polar.velocity_scale(ax, [e.vslow[k], e.vfast[k], *dots], e.unit)
             polar.draw_ellipse(ax, e, k, color=style.colour(e.interval))
+            if not is_drawn(e, k):
+                explain(ax, reason(e, k))
             ax.set_xticks(np.radians([0, 90, 180, 270]), ["N", "E", "S", "W"])
         polar.draw_dots(self._polars[0], self._sectors.values, picked, ms=3)
 
@@ -254,7 +300,7 @@ def explore_gathers(
     Parameters
     ----------
     gathers : Gather, path, or the result of `read_gathers`
-        The traces.
+        The traces. For those of a cube's own superbins, give `explore(cube).gathers`.
     times : array, optional
         The events to start from [s]; by default the clearest that `estimate` finds.
     vmin, vmax : float, optional

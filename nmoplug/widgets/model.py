@@ -34,6 +34,7 @@ class ModelExplorer(Explorer):
         self._polar: Any = self.figure.add_axes((0.05, 0.14, 0.36, 0.78), projection="polar")
         self._errors = self.figure.add_axes((0.52, 0.14, 0.45, 0.78))
         self._sliders = ui.HBox(layout={"flex_flow": "row wrap"})
+        self._names: dict[str, str] = {}  # the parameter of each slider
         numbers = range(1, len(model.layers) + 1)
         wide = {"width": "130px"}
         with self.muted():
@@ -54,7 +55,11 @@ class ModelExplorer(Explorer):
         self.arrange(chosen, [self._sliders], self.saver("model.out.toml", self._save))
 
     def _save(self, path: PathLike) -> None:
-        write_model(path, Model(self._layers, self.model.unit))
+        """Only a model whose reflectors can all be reached is written."""
+        model = Model(self._layers, self.model.unit)
+        for k in range(len(model.layers)):
+            rays.zero_offset_ray(model, k)
+        write_model(path, model)
 
     def _build(self, number: int) -> None:
         layer, km = self._layers[number - 1], units.conversion("km", self.model.unit)
@@ -63,9 +68,9 @@ class ModelExplorer(Explorer):
             names = [name for name in names if name != (usual if given in layer else given)]
         for old in self._sliders.children:
             self.controls.pop(old.description).close()
-        sliders = []
+        sliders, self._names = [], {}
         for name in (*names, "bottom.depth", "bottom.dip", "bottom.azimuth"):
-            if not isinstance(value := value_of(layer, name), Field):
+            if not isinstance(value_of(layer, name), Field):
                 limits = (
                     (0.1 * km, 7 * km, 0.01 * km)
                     if name[0] == "v" or "depth" in name
@@ -74,11 +79,18 @@ class ModelExplorer(Explorer):
                 limits = (0.0, _ANGLES[name], 1.0) if name in _ANGLES else limits
                 label = name.replace("bottom.azimuth", "dip azimuth").removeprefix("bottom.")
                 sliders.append(self.slider(label, limits, partial(self._set, number - 1, name)))
-                self.put(label, value)
+                self._names[label] = name
         self._sliders.children = sliders
+        self._show_values(number - 1)
+
+    def _show_values(self, layer: int) -> None:
+        """A value may follow another: a layer that states no vs has half its vp."""
+        for label, name in self._names.items():
+            self.put(label, value_of(self._layers[layer], name))
 
     def _set(self, layer: int, name: str, value: float) -> None:
         self._layers = layers_with(self._layers, [Unknown(layer, name, 0, 1)], np.array([value]))
+        self._show_values(layer)
 
     def _click(self, event: Any) -> None:
         """A click on the polar plot turns the medium toward it."""

@@ -4,7 +4,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from nmoplug.analysis.sectors.fitting import fit_ellipses
+from nmoplug.analysis.sectors.fitting import fit_ellipses, set_by_hand
 from nmoplug.core import algebra, units
 from nmoplug.core.arrays import Array
 from nmoplug.core.axes import Grid
@@ -12,7 +12,14 @@ from nmoplug.core.ellipse import Ellipses
 from nmoplug.core.exceptions import InputError
 from nmoplug.formats.text.picks import PickTable
 
-Events = dict[float, Array]  # by t0: the velocity in each sector, or NaN
+
+@dataclass(frozen=True, eq=False)
+class Event:
+    velocities: Array  # in each sector, or NaN
+    by_hand: bool = False  # they were put on an ellipse that the user chose
+
+
+Events = dict[float, Event]  # by t0
 
 
 @dataclass
@@ -37,26 +44,38 @@ class PickBook:
 
     def ellipses(self, index: int) -> Ellipses:
         events = self.midpoints[index]
-        return fit_ellipses(list(events), self.azimuths, list(events.values()), unit=self.unit)
+        velocities = [event.velocities for event in events.values()]
+        fitted = fit_ellipses(list(events), self.azimuths, velocities, unit=self.unit)
+        return set_by_hand(fitted, [event.by_hand for event in events.values()])
 
     def table(self) -> PickTable:
         rows = np.array(
             [
-                (t0, azimuth, velocity, *self.grid.place(index))
+                (t0, azimuth, velocity, *self.grid.place(index), event.by_hand)
                 for index, events in sorted(self.midpoints.items())
-                for t0, velocities in events.items()
-                for azimuth, velocity in zip(self.azimuths, velocities, strict=True)
+                for t0, event in events.items()
+                for azimuth, velocity in zip(self.azimuths, event.velocities, strict=True)
                 if np.isfinite(velocity)
             ]
         )
         if not rows.size:
             raise InputError("there are no picks to save; make some first")
-        return PickTable(rows[:, 0], rows[:, 1], rows[:, 2], rows[:, 3:], unit=self.unit)
+        t0, azimuths, velocities = rows.T[:3]
+        return PickTable(
+            t0,
+            azimuths,
+            velocities,
+            rows[:, 3:5],
+            unit=self.unit,
+            by_hand=rows[:, 5] > 0,
+            grid_azimuth=self.grid.azimuth,
+        )
 
     def load(self, picks: PickTable) -> None:
         scale, loaded = units.conversion(picks.unit, self.unit), dict[int, Events]()
-        for t0, azimuth, velocity, point in zip(
-            picks.t0.tolist(), picks.azimuths, picks.velocities, picks.points, strict=True
+        by_hand = np.zeros(len(picks.t0), bool) if picks.by_hand is None else picks.by_hand
+        for t0, azimuth, velocity, point, chosen in zip(
+            picks.t0.tolist(), picks.azimuths, picks.velocities, picks.points, by_hand, strict=True
         ):
             sector, index = (
                 algebra.nearest_azimuth(self.azimuths, azimuth),
@@ -69,6 +88,6 @@ class PickBook:
                 raise InputError(
                     "these picks are at other midpoints or azimuths; open their gathers and sectors"
                 )
-            blank = np.full(len(self.azimuths), np.nan)
-            loaded.setdefault(index, {}).setdefault(t0, blank)[sector] = velocity * scale
+            blank = Event(np.full(len(self.azimuths), np.nan), bool(chosen))
+            loaded.setdefault(index, {}).setdefault(t0, blank).velocities[sector] = velocity * scale
         self.change(loaded)

@@ -89,3 +89,12 @@ def test_horizons_are_followed_by_time_past_missing_picks(dip):
     truth[np.arange(24), np.arange(24) % 4] = np.nan  # no midpoint has them all
     matched = match_events(points, [times[np.isfinite(times)] for times in truth])
     np.testing.assert_array_equal(matched, truth)
+
+
+@pytest.mark.parametrize("azimuth", [90, 31.7])
+def test_any_three_superbins_keep_their_places(azimuth):
+    bins = Grid((Axis(60, 0, 137.5), Axis(60, 0, 200)), azimuth, (500_000.3, 6_200_000.8)).points()
+    rng = np.random.default_rng(0)
+    for points in (rng.choice(bins, 3, replace=False) for _ in range(100)):
+        grid = grid_through(points, "m", azimuth)
+        assert np.abs(grid.points()[nodes_of(grid, points)] - points).max() < 0.01

@@ -5,6 +5,7 @@ ellipse through the three picks that best explains most of the others, and the r
 weighted least squares.
 """
 
+from dataclasses import replace
 from itertools import combinations
 from typing import Any
 
@@ -14,11 +15,13 @@ from nmoplug.core import algebra
 from nmoplug.core.arrays import Array, ArrayLike
 from nmoplug.core.ellipse import Ellipses
 from nmoplug.core.exceptions import InputError
-from nmoplug.core.status import Status
+from nmoplug.core.status import Status, inherited, worst
 
 _NARROWEST = 0.02  # the least scatter of (cos 2α, sin 2α), across its main direction
 _HARMLESS = 0.06  # of 1 / V²: a pick this near the ellipse is never an outlier
 _ROUNDING = 1e-6  # relative, of a velocity in a 32-bit file: the least error
+# Of 1 / V², or 0.1 % of V: picks that fit better than this were smoothed, snapped or computed.
+_BEST_PICK = 0.002
 _TRIPLES = 100  # tried at most; with a third of the picks wrong, some 30 are of good ones
 _DISTINCT = 1e-3  # the least determinant of three azimuths that fix an ellipse
 _OUTLIER, _FARTHEST = 0.9995, 10.0  # the quantile of an outlier, and its most in deviations
@@ -64,7 +67,7 @@ def _core(design: Array, y: Array, weights: Array) -> Array:
     return core
 
 
-def _fit(design: Array, y: Array, given: Array, absolute: bool) -> dict[str, Any]:
+def _fit(design: Array, y: Array, given: Array, absolute: bool, least: float) -> dict[str, Any]:
     weights, live = given / y**2, given > 0
     keep = _core(design, y, weights) if len(design) > 4 else live
     keep = np.where(_least_squares(design, y, weights * keep)[2][:, None], keep, live)
@@ -80,7 +83,7 @@ def _fit(design: Array, y: Array, given: Array, absolute: bool) -> dict[str, Any
             keep = keep | (live & (likely | (np.abs(misses) < _HARMLESS * y)))
     variance *= (_student(_TWO_SIGMA, spare) / 2) ** 2
     variance = (
-        np.fmax(variance, 1) if absolute else np.maximum(variance, _ROUNDING**2 * given.max(axis=1))
+        np.fmax(variance, 1) if absolute else np.maximum(variance, least**2 * given.max(axis=1))
     )
     status = np.where(resolved, Status.OK, Status.AZIMUTH_UNRESOLVED)
     status = np.where(
@@ -102,8 +105,12 @@ def fit_harmonics(
     velocities: Array,
     weights: ArrayLike | None = None,
     errors: ArrayLike | None = None,
+    least: float = _ROUNDING,
 ) -> dict[str, Any]:
-    """The fields of `fit_ellipses`, for azimuths given as rows of (cos 2α, sin 2α)."""
+    """The fields of `fit_ellipses`, for azimuths given as rows of (cos 2α, sin 2α).
+
+    With no `errors`, the relative scatter of 1 / V² is taken to be at `least` that much.
+    """
     with np.errstate(all="ignore"):
         given = 1.0 if weights is None else np.asarray(weights, float)
         given = given if errors is None else (velocities / (2 * np.asarray(errors, float))) ** 2
@@ -111,8 +118,21 @@ def fit_harmonics(
         live = (velocities > 0) & np.isfinite(velocities) & (given > 0) & np.isfinite(given)
     y = np.where(live, velocities, 1.0).reshape(-1, len(harmonics)) ** -2.0
     design = np.column_stack([np.ones(len(harmonics)), harmonics])
-    fields = _fit(design, y, np.where(live, given, 0).reshape(y.shape), errors is not None)
+    fields = _fit(design, y, np.where(live, given, 0).reshape(y.shape), errors is not None, least)
     return {k: v.reshape(velocities.shape[:-1] + v.shape[1:]) for k, v in fields.items()}
+
+
+def left_out(ellipse: Ellipses, azimuths: Array, velocities: Array) -> Array:
+    """Which picks the fit of one event took for outliers: it kept the `fold` nearest to it."""
+    misses = np.abs((velocities / ellipse.velocity(azimuths)[0]) ** 2 - 1)
+    return np.isfinite(velocities) & (np.argsort(np.argsort(misses)) >= ellipse.fold[0])
+
+
+def set_by_hand(ellipses: Ellipses, which: ArrayLike) -> Ellipses:
+    """The fits, with no errors for events whose picks someone put on an ellipse of their choice."""
+    status = np.where(which, worst(inherited(ellipses.status), Status.SET_BY_HAND), ellipses.status)
+    covariance = np.where(np.asarray(which)[..., None, None], np.nan, ellipses.covariance)
+    return replace(ellipses, status=status, covariance=covariance)
 
 
 def harmonic_response(harmonics: Array, changes: Array, weights: Array) -> Array:
@@ -146,7 +166,7 @@ def fit_ellipses(
         NMO velocities [unit/s] shaped (..., events, azimuths). NaN is no pick.
     weights
         Relative weights of the picks. The errors then come from their scatter, so three picks
-        give none.
+        give none. The scatter is taken to be at least 0.1 % of the velocity.
     errors
         The picks' standard deviations [unit/s], in place of `weights`.
     unit
@@ -165,5 +185,5 @@ def fit_ellipses(
     angles, speeds = np.ravel(azimuths), np.atleast_2d(np.asarray(velocities, float))
     if speeds.shape[-1] != len(angles) or not np.isfinite(angles).all() or not angles.size:
         raise InputError(f"velocities has shape {speeds.shape}; give one for each finite azimuth")
-    fields = fit_harmonics(algebra.eta_terms(angles)[:, 1:3], speeds, weights, errors)
+    fields = fit_harmonics(algebra.eta_terms(angles)[:, 1:3], speeds, weights, errors, _BEST_PICK)
     return Ellipses(t0=np.asarray(t0, float), unit=unit, **fields)

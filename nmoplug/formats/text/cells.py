@@ -2,6 +2,7 @@
 
 import csv
 import re
+import unicodedata
 from collections.abc import Iterable, Mapping, Sequence
 
 import numpy as np
@@ -29,6 +30,16 @@ def split(line: str, separator: str) -> list[str]:
     except csv.Error:
         return [line]
     return [cell.strip() for cell in row]
+
+
+def plain_name(cell: str) -> str:
+    """A name with one spelling for each letter, and single plain blanks."""
+    return " ".join(unicodedata.normalize("NFC", cell).split())
+
+
+def name_key(cell: str) -> str:
+    """What stays the same, however a name is typed."""
+    return unicodedata.normalize("NFKC", plain_name(cell)).casefold().rstrip(".")
 
 
 def _bare(cell: str) -> str:

@@ -13,7 +13,7 @@ from nmoplug.core.exceptions import InputError, log
 from nmoplug.core.lines import LineNumbers, fit_lines
 from nmoplug.formats import cubes, files, locations, rsf
 from nmoplug.formats.locations import Locations
-from nmoplug.formats.text import horizon_text, tables
+from nmoplug.formats.text import cells, horizon_text, tables
 from nmoplug.formats.text.headings import MILLISECONDS
 from nmoplug.formats.text.horizon_text import Picks
 from nmoplug.geometry.horizon import Horizon, are_apart, from_the_top
@@ -49,7 +49,9 @@ def _horizons(points: Array, picks: Picks, end: float | None) -> list[Horizon]:
     for title, labels in picks.labels.items():
         if not 1 < len(set(labels)) <= _MOST_HORIZONS:
             continue
-        names, group = np.unique(labels, return_inverse=True)
+        keys = {label: cells.name_key(label) for label in set(labels)}
+        _, first, group = np.unique([keys[label] for label in labels], True, True)
+        names = [labels[k] for k in first]
         parts = [
             replace(_horizon(points[rows], picks.values[rows], picks.in_ms, end), name=str(label))
             for label, rows in zip(names, group == np.arange(len(names))[:, None], strict=True)

@@ -1,5 +1,6 @@
 """Tables of velocity picks: one row for each time, azimuth and, if there are several, midpoint."""
 
+import re
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
@@ -8,7 +9,7 @@ import numpy as np
 from nmoplug.core import units
 from nmoplug.core.arrays import Array
 from nmoplug.core.axes import Grid
-from nmoplug.core.exceptions import InputError
+from nmoplug.core.exceptions import InputError, log
 from nmoplug.core.lines import LineNumbers
 from nmoplug.formats import files, locations
 from nmoplug.formats.files import PathLike
@@ -30,6 +31,9 @@ COLUMNS = {
 ONE_EVENT = 0.012  # s: picks with no wider gap between their times are of one event
 _LONGEST_EVENT = 4 * ONE_EVENT  # s: picks that run on for longer are samples of a curve
 _ANOTHER_UNIT = 100  # times the median velocity, or that share of it
+_ROUNDING = 1.5  # m: of coordinates that are given in whole metres
+BY_HAND = "set-by-hand"  # in the column `origin`
+_TURNED = "# The first axis of the superbins points to "
 
 
 @dataclass(frozen=True)
@@ -44,13 +48,21 @@ class PickTable:
     errors: Array | None = None
     unit: str = ""
     labels: tuple[str, ...] = ()  # of the points, if they are line or CDP numbers
+    by_hand: Array | None = None  # whether each was put on an ellipse that someone chose
+    grid_azimuth: float = 90.0  # of the superbins that were picked, if that is known
 
     def grid(self) -> Grid:
         """The smallest regular grid that holds the midpoints."""
-        grid = lattice.grid_through(np.unique(self.points, axis=0), self.unit)
+        grid = lattice.grid_through(np.unique(self.points, axis=0), self.unit, self.grid_azimuth)
         if grid is None:
             raise InputError(
                 "the picks' midpoints are not on a regular grid; round them to bin centres"
+            )
+        moved = lattice.largest_miss(grid, self.points)
+        if not self.labels and moved * units.METRES.get(self.unit, 1.0) > _ROUNDING:
+            log.warning(
+                f"the picks' midpoints are moved by up to {f'{moved:.3g} {self.unit}'.strip()}, "
+                "onto the nearest regular grid"
             )
         if self.labels and grid.azimuth == 90:
             pairs = zip(grid.axes, self.labels, strict=False)
@@ -142,7 +154,10 @@ def read_picks(
     Inlines and crosslines are placed by `lines`. Without it they stand for x and y, as CDPs do.
     """
     form = tables.Form(COLUMNS, ("time", "azimuth", "velocity"))
-    table = tables.parse_table(*tables.read_lines(source), form)
+    name, text = tables.read_lines(source)
+    table = tables.parse_table(name, text, form)
+    turned = re.match(rf"{_TURNED}(\d{{1,3}}(\.\d+)?)", text[0])
+    origins = [cells for title, cells in table.unused.items() if title.lower() == "origin"]
     columns, picked = table.columns, picked_rows(table)
     picked &= columns["time"] > 0
     if not picked.any():
@@ -168,6 +183,8 @@ def read_picks(
         _errors(table)[picked] if "error" in columns else None,
         unit,
         labels,
+        (np.char.lower(origins[0]) == BY_HAND)[picked] if origins else None,
+        float(turned[1]) if turned else 90.0,
     )
 
 
@@ -183,7 +200,11 @@ def write_picks(target: PathLike, picks: PickTable) -> None:
         "weight": picks.weights,
         f"error{speed}": picks.errors,
     }
-    columns = {name: values.tolist() for name, values in named.items() if values is not None}
-    rows = (",".join(map(repr, row)) for row in zip(*columns.values(), strict=True))
+    columns = {name: [*map(repr, v.tolist())] for name, v in named.items() if v is not None}
+    if picks.by_hand is not None:
+        columns["origin"] = np.where(picks.by_hand, BY_HAND, "picked").tolist()
+    lines = [",".join(columns), *map(",".join, zip(*columns.values(), strict=True)), ""]
+    if picks.grid_azimuth != 90:  # a few places cannot show it
+        lines.insert(0, f"{_TURNED}{picks.grid_azimuth % 360:.14f} degrees")
     with files.open_output(target, text=True) as stream:
-        stream.write("\n".join([",".join(columns), *rows, ""]).encode())
+        stream.write("\n".join(lines).encode())

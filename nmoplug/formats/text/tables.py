@@ -21,6 +21,7 @@ _COORDINATE = r"((cdp|cmp|bin|midpoint|utm|world|map) ?)?({})( ?coord(inate)?)?"
 X, Y = _COORDINATE.format("x|east(ing)?"), _COORDINATE.format("y|north(ing)?")
 LATEST = 60.0  # s: no record is longer, so a later time is in milliseconds
 _BEYOND_RECORD = 10  # times this many records long are in milliseconds too
+_SUMS = r"(grand )?totals?:?|sum|average|mean"  # begin a row that a spreadsheet adds
 _LARGEST = 1e15  # no coordinate, time or velocity is; mapping programs mark nulls with 1e30
 
 # Names the columns of a table that has no headings, from its numbers: role and column.
@@ -167,7 +168,11 @@ def parse_table(name: str, lines: Sequence[str], form: Form) -> Table:
         {role: headings.words_of(titles[k]) for role, k in roles.items()},
         np.array(list(rows)),
         {titles[k]: columns[k] for k in others if not (found.given and titles[k][:1] in "-")},
-        {role: columns[k] for role, k in roles.items() if role in form.texts},
+        {
+            role: [*map(cells.plain_name, columns[k])]
+            for role, k in roles.items()
+            if role in form.texts
+        },
         found.separator,
     )
     numbers = {role: columns[k] for role, k in roles.items() if role not in form.texts}
@@ -243,7 +248,13 @@ def _rows(lines: Sequence[str], found: headings.Headings) -> dict[int, list[str]
         if headings.is_comment(line):
             continue
         row = cells.split(line, found.separator)
-        if any(row) and row != found.titles and not re.fullmatch(r"[-=_*+|\s]+|END|EOD", line):
+        summed = re.fullmatch(_SUMS, row[0], re.I) if row else None
+        if (
+            any(row)
+            and not summed
+            and row != found.titles
+            and not re.fullmatch(r"[-=_*+|\s]+|END|EOD", line)
+        ):
             blanks = [""] * (width - len(row))
             # In a listing, a function's later rows leave its place blank.
             rows[number] = blanks + row if found.is_indented(line) else row + blanks

@@ -152,7 +152,7 @@ def read_tops(source: PathLike, unit: str) -> Tops:
     points = _points(table, unit, np.isin(np.arange(len(table.lines)), rows))[rows]
     wells = [table.texts["well"][row] for row in rows]
 
-    _, spelt, horizon = np.unique([n.casefold() for n in names], True, True)
+    _, spelt, horizon = np.unique([cells.name_key(n) for n in names], True, True)
     well = np.unique(wells, return_inverse=True)[1]
     matrix = np.full((well.max() + 1, len(spelt)), np.nan)
     kept = np.sort(np.unique([well, horizon], axis=1, return_index=True)[1])
