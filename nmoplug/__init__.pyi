@@ -40,6 +40,7 @@ from .modelling.raytracing.rays import zero_offset_ray as zero_offset_ray
 from .modelling.stripping import strip as strip
 from .modelling.synthetics.beds import Beds as Beds
 from .modelling.synthetics.traces import synthesize as synthesize
+from .survey.export import export as export
 from .survey.survey import Survey as Survey
 from .widgets.cube import explore_cube as explore_cube
 from .widgets.gathers import explore_gathers as explore_gathers

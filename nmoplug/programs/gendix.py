@@ -144,7 +144,7 @@ def _conventional(
         raise InputError("these are intervals already; give effective velocities, or use inv=y")
     if isinstance(cube, VelocityCube) and options.horizons is None:
         t0 = cube.t0 if times is None else times[0]
-        blocks = (cube.at(b, np.tile(t0, (len(b), 1))) for b in cube.blocks())
+        blocks = (cube.sectors.at(b, np.tile(t0, (len(b), 1))) for b in cube.blocks())
         blank = Ellipses(
             np.full((1, len(t0), 3), np.nan), t0, time=cube.time if times is None else None
         )

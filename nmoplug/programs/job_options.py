@@ -5,9 +5,10 @@ from dataclasses import dataclass, fields
 from typing import Literal
 
 from nmoplug.analysis.settings import FitSettings
+from nmoplug.geometry.stations import SAME_STATION
 from nmoplug.programs.options import option
 from nmoplug.programs.shared import snap_seconds
-from nmoplug.survey.statics import SAME_STATION, StaticsChoices
+from nmoplug.survey.statics import StaticsChoices
 
 SNAP = 0.05  # s
 

@@ -8,7 +8,6 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from nmoplug.core import units
 from nmoplug.core.arrays import Array
 from nmoplug.core.exceptions import InputError, NotInTheData, log
 from nmoplug.core.gather import Gather
@@ -17,6 +16,7 @@ from nmoplug.formats.prestack.gathers import Gathers, Request
 from nmoplug.formats.prestack.rebinning import overlap
 from nmoplug.formats.text.statics import KINDS, StationStatics
 from nmoplug.formats.velocity import VelocityField
+from nmoplug.geometry.stations import same_station
 from nmoplug.parallel.jobs import map_gathers
 from nmoplug.parallel.progress import FIRST_LINE
 from nmoplug.survey.velocities import VelocityLike, guide_for
@@ -26,7 +26,7 @@ if TYPE_CHECKING:
     from nmoplug.earth.statics.passes import Solution
     from nmoplug.geometry.stations import Stations
 
-SAME_STATION = 0.5  # m: coordinates this close are one station's, rounded in different ways
+
 LEAST_SHARING = 2  # traces of a typical station; with fewer, a static is just a trace's delay
 SHORTEST_WINDOW = 0.1  # s: a couple of periods
 NEAR_LIMIT = 0.9  # of maxshift=: a static beyond this hints at others beyond the search
@@ -101,7 +101,7 @@ def _survey(gathers: Gathers, choices: StaticsChoices) -> tuple["Stations", Gath
         raise NotInTheData(
             f"no superbin has the {LEAST_FOLD} traces of a pilot; give a larger bin="
         )
-    tolerance = choices.tolerance or SAME_STATION * units.conversion("m", gathers.unit or "m")
+    tolerance = choices.tolerance or same_station(gathers.unit)
     stations = find_stations(map(ends, range(len(gathers))), tolerance)
     chosen, counts = enough_bins(
         lambda index: stations.numbers(ends(index)), len(gathers), len(stations), choices.fold

@@ -9,9 +9,7 @@ from rocks import three_domains
 
 import nmoplug
 from nmoplug import Axis, Ellipses, Grid, Status
-from nmoplug.earth.cracks import CrackModel, anisotropy_of
-from nmoplug.formats.export.table import write_result
-from nmoplug.formats.text.wells import read_wells
+from nmoplug.earth.cracks import anisotropy_of
 
 GRID = Grid((Axis(3, 0, 200, "Midpoint x", "m"), Axis(2, 0, 200, "Midpoint y", "m")))
 
@@ -43,7 +41,7 @@ def test_a_row_for_each_well(sh):
     )
     assert other["lateral_azimuth"] is None and other["anisotropy_limit"] < 0.3
     rock, wells = nmoplug.read_ellipses(sh.folder / "rock.rsf"), sh.folder / "wells.csv"
-    write_result(sh.folder / "own.csv", rock, CrackModel.of(1.8, "dry"), read_wells(wells, "m"))
+    nmoplug.export(rock, csv=sh.folder / "own.csv", wells=wells, vpvs=1.8, fill="dry")
     assert (sh.folder / "own.csv").read_text() == sh(command).stdout
 
 
@@ -60,6 +58,10 @@ def test_with_no_fill_both_bounds_are_given(sh):
 def test_intervals_become_volumes(sh, given, step, top, bases):
     for gaps in "yn":
         sh(f"sfazattr < beds.rsf segy={gaps}.sgy attr=vslow {given} gaps={gaps}")
+    choices = {"domain": "depth", "step": 5} if given else {}
+    beds = nmoplug.read_ellipses(sh.folder / "beds.rsf")
+    nmoplug.export(beds, segy=sh.folder / "own.sgy", attr="vslow", **choices)
+    assert (sh.folder / "own.sgy").read_bytes() == (sh.folder / "y.sgy").read_bytes()
     with segyio.open(sh.folder / "y.sgy") as gapped, segyio.open(sh.folder / "n.sgy") as whole:
         z = gapped.samples
         assert z[1] == step and (b"domain: depth" in gapped.text[0]) == bool(given)

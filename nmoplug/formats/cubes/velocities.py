@@ -11,19 +11,17 @@ from itertools import chain
 
 import numpy as np
 
-from nmoplug.analysis.flatness import without_flattened
-from nmoplug.analysis.sectors.scanned import REACH, Origin, fit_scanned, of_neighbours
+from nmoplug.analysis.sectors.picked import PickedSectors
+from nmoplug.analysis.sectors.scanned import Origin
 from nmoplug.core.arrays import Array
 from nmoplug.core.axes import Axis, Grid
 from nmoplug.core.ellipse import Ellipses
 from nmoplug.core.exceptions import InputError
-from nmoplug.core.status import Status
 from nmoplug.formats import cubes, rsf
 from nmoplug.formats.cubes import scan_keys
 from nmoplug.formats.cubes.ellipses import EllipseCube
 from nmoplug.formats.files import PathLike
 from nmoplug.formats.rsf.header import Header, Value
-from nmoplug.intervals.interpolation import NEAR
 
 _BLOCK = 500_000  # samples in memory at once
 _MARKS = np.array([0, 0xA5, 0x5A], np.uint32)  # by Origin
@@ -75,48 +73,18 @@ class VelocityCube:
         self.interval = self.header.text("velocities") == "interval"
         self.record = scan_keys.record_of(self.header, self.azimuth)
         self.harmonics = self.record.harmonics
+        self.sectors = PickedSectors(self.record, self.t0, self.time, self.unit, self.interval)
 
     @property
     def count(self) -> int:
         return len(self.t0)
 
-    def at(self, block: Array, times: Array, between: bool = True) -> Array:
-        """A block's values at (midpoints, times): `between` samples, or at the nearest one."""
-        index = np.arange(len(self.t0))
-        place = np.interp(np.nan_to_num(times), self.t0, index)[:, None]
-        place = place.round(6 if self.time and between else 0)
-        lower, upper = (
-            np.take_along_axis(block, f(place).astype(int), 2) for f in (np.floor, np.ceil)
-        )
-        there = np.abs(np.interp(place, index, self.t0) - times[:, None]) <= NEAR
-        return np.where(there, lower + place % 1 * (upper - lower), np.nan)
-
-    def origins(self, block: Array) -> Array:
-        """Where a block's velocities came from. Another program's are held against the scan."""
-        if self.header.flag("pick_marks"):
-            byte = block.astype(np.float32).view(np.uint32) & 0xFF
-            return (byte[..., None] == _MARKS[1:]) @ np.arange(1, len(_MARKS))
-        edge, missed = self.record.on_edge(block), self.record.misses_peaks(self.t0, block)
-        return np.select([missed, edge], [Origin.FILLED, Origin.ON_EDGE], Origin.MEASURED)
-
-    def fitted(
-        self, block: Array, times: Array | None = None, weights: Array | None = None
-    ) -> Ellipses:
-        """The ellipses of a block's velocities: at its own times, or at (midpoints, times)."""
-        arrays = [block, self.origins(block), np.ones_like(block) if weights is None else weights]
-        picked = np.mean(arrays[1] == Origin.MEASURED, axis=1, keepdims=True)
-        if times is not None:
-            arrays = [self.at(values, times, between=k != 1) for k, values in enumerate(arrays)]
-        t0, time = (self.t0, self.time) if times is None else (times, None)
-        fields = fit_scanned(self.record, t0, *(np.swapaxes(values, 1, 2) for values in arrays))
-        if self.time and self.header.flag("pick_marks"):
-            near = (self.at(picked, np.atleast_2d(t0) + lag)[:, 0] > 0.5 for lag in (-REACH, REACH))
-            dense = np.logical_or(*near)[..., None, None]
-            fields["covariance"] = fields["covariance"] + dense * of_neighbours(t0, fields["w"])
-        measured = fields["status"] != Status.NO_SIGNAL if time else None
-        fields |= {"t0": t0, "time": time, "measured": measured}
-        found = Ellipses(unit=self.unit, interval=self.interval, **fields)
-        return found if self.record.scan is None else without_flattened(found)
+    def marks(self, block: Array) -> Array | None:
+        """The `Origin` of each of a block's velocities, if the file records it."""
+        if not self.header.flag("pick_marks"):
+            return None
+        byte = block.astype(np.float32).view(np.uint32) & 0xFF
+        return (byte[..., None] == _MARKS[1:]) @ np.arange(1, len(_MARKS))
 
     def blocks(self, midpoints: int | None = None) -> Iterator[Array]:
         """The velocities in file order, in blocks shaped (midpoints, azimuths, times)."""

@@ -39,9 +39,9 @@ def from_cube(options: Options) -> None:
         for block in cube.blocks():
             given = weights.read(*block.shape) if weights else None
             here = None if times is None else times[start : (start := start + len(block))]
-            found = cube.fitted(block, here, given)
+            found = cube.sectors.fitted(block, cube.marks(block), here, given)
             if given is not None and weights and weights.header.text("label") == "Semblance":
-                given = given if here is None else cube.at(given, here)
+                given = given if here is None else cube.sectors.at(given, here)
                 semblance = given.sum(axis=1) / np.maximum((given > 0).sum(axis=1), 1)
                 found = replace(found, semblance=semblance)
             write(found)
