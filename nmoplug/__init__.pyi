@@ -24,6 +24,7 @@ from .formats.text.logs import read_log as read_log
 from .formats.text.models import read_model as read_model
 from .formats.text.models import write_model as write_model
 from .formats.text.named_columns import table_columns as table_columns
+from .inspection import explore as explore
 from .intervals.dix import dix as dix
 from .intervals.interpolation import resample as resample
 from .intervals.regularised import smooth_dix as smooth_dix

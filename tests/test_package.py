@@ -17,6 +17,7 @@ ROOT, STORED = Path(__file__).parents[1], Path(__file__).with_name("stored")
 LEVELS = {"core": -1, "intervals": 0, "analysis": 1, "modelling": 1, "formats": 2, "plots": 3}
 LEVELS |= {"signal": 0, "geometry": 0, "earth": 1.5}
 LEVELS |= {"parallel": 3, "widgets": 4, "report": 4, "survey": 5, "programs": 6, "demo": 6}
+LEVELS |= {"inspection": 7}
 
 
 def test_imports_run_one_way():

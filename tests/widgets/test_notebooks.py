@@ -17,6 +17,7 @@ import pytest
 from conftest import Shell
 from nbclient import NotebookClient
 from playwright.sync_api import expect, sync_playwright
+from widgets.test_run_explorer import explored  # noqa: F401
 
 pytestmark = pytest.mark.xdist_group("notebooks")
 BOOK = Path(__file__).parents[2] / "book"
@@ -58,6 +59,7 @@ def lab(book):
         probe.bind(("127.0.0.1", 0))
         port = probe.getsockname()[1]
     homes = ("JUPYTER_CONFIG_DIR", "JUPYTER_RUNTIME_DIR", "JUPYTERLAB_WORKSPACES_DIR", "IPYTHONDIR")
+    homes += ("JUPYTERLAB_SETTINGS_DIR",)
     env = Shell(book).env | {home: str(book.parent / home) for home in homes}
     flags = f"""--no-browser --allow-root --ip=127.0.0.1 --port={port} --IdentityProvider.token=test
         --LabApp.news_url=None --LabApp.extension_manager=readonly --expose-app-in-browser
@@ -86,11 +88,11 @@ def lab(book):
             server.terminate()
 
 
-def run_in_lab(lab, name):
+def run_in_lab(lab, name, mode="doc", size=(1600, 1500)):
     address, browser = lab
-    page = browser.new_page(viewport={"width": 1600, "height": 1500})
+    page = browser.new_page(viewport={"width": size[0], "height": size[1]})
     page.set_default_timeout(PATIENCE)
-    page.goto(f"{address}/doc/tree/{name}.ipynb?token=test&reset")
+    page.goto(f"{address}/{mode}/tree/{name}.ipynb?token=test&reset")
     page.wait_for_function(
         "window.jupyterapp?.shell.currentWidget?.sessionContext?.session?.kernel?.status == 'idle'"
     )
@@ -144,4 +146,34 @@ def test_a_click_changes_the_widget_with_ipympl(lab, name, place):
     canvas.click(position={"x": place[0] * box["width"], "y": place[1] * box["height"]})
     expect(widget.locator("table")).not_to_have_text(before, use_inner_text=True, timeout=60_000)
     assert page.locator(".jupyter-matplotlib").count() == 1
+    page.close()
+
+
+def test_a_click_leads_to_the_traces_on_a_laptop_in_the_dark(lab, book, explored):  # noqa: F811
+    call = f"nmoplug.explore('{explored}/run/effective.rsf', wells='{explored}/wells.csv')"
+    cell = nbformat.v4.new_code_cell(f"import nmoplug; {call}")
+    kernel = {"kernelspec": {"name": "python3", "display_name": "Python 3"}}
+    nbformat.write(nbformat.v4.new_notebook(cells=[cell], metadata=kernel), book / "run.ipynb")
+    page, widget = run_in_lab(lab, "run", "lab", (1366, 768))
+    page.evaluate(
+        "jupyterapp.commands.execute('apputils:change-theme', {theme: 'JupyterLab Dark'})"
+    )
+    expect(page.locator("body")).to_have_attribute("data-jp-theme-light", "false")
+    expect(page.locator("#jupyterlab-splash")).to_have_count(0, timeout=PATIENCE)
+    expect(page.locator(".jp-FileBrowser").first).to_be_visible()
+    page.wait_for_function(
+        "[...document.querySelectorAll('.widget-vbox canvas')].pop()?.width > 600"
+    )
+    widget.locator("canvas").last.click(position={"x": 265, "y": 150})
+    expect(widget).to_contain_text("x = 500400, y = 6200000 m, inline 100", timeout=PATIENCE)
+    if pictures := os.environ.get("NMOPLUG_SCREENSHOTS"):
+        page.add_style_tag(content=".Toastify { display: none }")
+        page.wait_for_timeout(3000)  # for the picture to follow the text
+        widget.screenshot(path=Path(pictures, "run-explorer.png"))
+    room, own = page.locator(".jp-NotebookPanel-notebook").bounding_box(), widget.bounding_box()
+    picture = widget.locator("canvas").last.bounding_box()
+    assert picture["x"] + picture["width"] <= own["x"] + own["width"] <= 1366
+    assert own["height"] <= room["height"]
+    brightness = widget.locator("td").first.evaluate("cell => getComputedStyle(cell).color")
+    assert int(re.findall(r"\d+", brightness)[0]) > 180
     page.close()
