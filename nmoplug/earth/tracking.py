@@ -32,6 +32,7 @@ _SAMPLED = 64  # stacks whose spectra give the dominant period
 # Choosing reflections.
 CANDIDATES, MOST_CHOSEN = 30, 6
 TRIAL_BINS = 400  # around the seed, over which a candidate shows how continuous it is
+FEWEST_BINS = 9  # fewer say nothing of continuity
 CONTINUOUS = 0.7  # the least share of those that it must be followed to
 THINNEST = 0.25  # s: the errors of a thinner interval would hide a few percent of anisotropy
 THINNEST_SHARE = 0.15  # of its time, since differencing multiplies errors by t0 over the thickness
@@ -176,6 +177,6 @@ def choose(stacks: Stacks, seed: int) -> Array:
         apart = all(abs(t0 - t) >= max(THINNEST, THINNEST_SHARE * max(t0, t)) for t in chosen)
         if apart and len(chosen) < MOST_CHOSEN:
             followed = np.isfinite(_Tracker(stacks, seed, t0).grow(near))
-            if followed.sum() >= CONTINUOUS * near.sum():
+            if near.sum() < FEWEST_BINS or followed.sum() >= CONTINUOUS * near.sum():
                 chosen.append(float(t0))
     return np.sort(chosen)

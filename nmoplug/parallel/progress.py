@@ -27,13 +27,15 @@ def progress(
             yield bar.update
         return
     start, count, due = time.monotonic(), 0, FIRST_LINE
+    warm_up = 0.0  # s to the first gather, which may have waited for the compiler
 
     def advance() -> None:
-        nonlocal count, due
-        count += 1
-        if (elapsed := time.monotonic() - start) >= due:
+        nonlocal count, due, warm_up
+        count, elapsed = count + 1, time.monotonic() - start
+        warm_up = warm_up or elapsed
+        if elapsed >= due and elapsed - warm_up >= FIRST_LINE / 10:
             due = elapsed + min(elapsed, LONGEST_SILENCE)
-            left = timedelta(seconds=round(elapsed * (total - done - count) / count))
+            left = timedelta(seconds=round((elapsed - warm_up) * (total - done - count) / count))
             log.info(f"{done + count} of {total} {noun} done, {left} left", extra={"now": True})
 
     yield advance

@@ -16,11 +16,10 @@ from nmoplug.earth.wells import Wells
 from nmoplug.formats.cubes.avo import AvoCube
 from nmoplug.formats.prestack.gathers import Gathers
 from nmoplug.parallel.progress import progress
-from nmoplug.report import coverage, cubes, page, section, superbins
+from nmoplug.report import TITLE, coverage, cubes, page, section, superbins
 from nmoplug.report.conclusion import Answer
 from nmoplug.report.cubes import Spool
 
-TITLE = "Azimuthal velocity analysis"
 EllipsesAt = Callable[[float, float], Ellipses]  # of x and y, in the gathers' unit
 
 

@@ -2,7 +2,8 @@
 
 import os
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from pathlib import Path
 from typing import Any, Self
 
 import numpy as np
@@ -58,14 +59,19 @@ class Events:
     def horizon_picks(
         self, grid: Grid, unit: str, time: Axis | None, header: Header | None = None
     ) -> list[Horizon]:
-        """The picks of each of horizons=, wherever they lie."""
+        """The picks of each of horizons=, wherever they lie, named by their file if not in it."""
         from nmoplug.formats.text.horizons import read_horizon_picks
 
         end, lines = time.last if time else None, self.line_numbers(unit, header)
         found: list[Horizon] = []
         for each in self.horizons or ():
-            picked = isinstance(each, Horizon)
-            found += [each] if picked else read_horizon_picks([each], grid, unit, end, lines)
+            if isinstance(each, Horizon):
+                found.append(each)
+            else:
+                held = read_horizon_picks([each], grid, unit, end, lines)
+                for number, horizon in enumerate(held, 1):
+                    name = Path(each).stem + f"-{number}" * (len(held) > 1)
+                    found.append(replace(horizon, name=horizon.name or name))
         return found
 
     def event_times(

@@ -8,6 +8,7 @@ from scipy.ndimage import uniform_filter1d
 from nmoplug.analysis.nmo import nmo, stack
 from nmoplug.analysis.settings import FitSettings
 from nmoplug.core.arrays import Array, ArrayLike
+from nmoplug.core.ellipse import Ellipses
 from nmoplug.core.exceptions import InputError, log
 from nmoplug.core.gather import Gather
 from nmoplug.earth import tracking
@@ -30,24 +31,28 @@ FEW = 0.05  # of the superbins: a horizon that is lost in fewer is lost at the s
 NOT_FOLLOWED = 0.1  # of the superbins: what reaches fewer was no reflection to start with
 
 
+def stacked(gather: Gather, found: Ellipses) -> Array:
+    """In four rows: the stack along the moveout and dip that were `found`, its semblance, and the
+    two slopes. The semblance is 0 above and below the measured reflections.
+    """
+    rows = np.zeros((4, gather.time.n), np.float32)
+    if not (measured := usable(found)).any():
+        return rows
+    flat = nmo(gain(gather, GAIN), found, stretch=STRETCH)
+    rows[0], length = stack(flat), max(round(SEMBLANCE_WINDOW / gather.time.d), 1)
+    power = stack(replace(flat, data=flat.data**2))
+    coherent, total = uniform_filter1d([rows[0] ** 2, power], length)
+    first, last = np.flatnonzero(measured)[[0, -1]]
+    between = slice(max(first - length, 0), last + length)
+    rows[1, between] = (coherent / np.maximum(total, 1e-20))[between]
+    rows[2:] = np.nan_to_num(found.slopes).T
+    return rows
+
+
 @dataclass(frozen=True)
 class StackJob(Job):
-    """A superbin's stack along its own moveout and dip, its semblance, and its two slopes."""
-
     def __call__(self, index: int, gather: Gather) -> Array:
-        rows = np.zeros((4, gather.time.n), np.float32)
-        found = self.fitted(None, index, gather)
-        if not (measured := usable(found)).any():
-            return rows
-        flat = nmo(gain(gather, GAIN), found, stretch=STRETCH)
-        rows[0], length = stack(flat), max(round(SEMBLANCE_WINDOW / gather.time.d), 1)
-        power = stack(replace(flat, data=flat.data**2))
-        coherent, total = uniform_filter1d([rows[0] ** 2, power], length)
-        first, last = np.flatnonzero(measured)[[0, -1]]
-        between = slice(max(first - length, 0), last + length)
-        rows[1, between] = (coherent / np.maximum(total, 1e-20))[between]
-        rows[2:] = np.nan_to_num(found.slopes).T
-        return rows
+        return stacked(gather, self.fitted(None, index, gather))
 
 
 def check_place(gathers: Gathers, at: ArrayLike | None) -> None:
@@ -143,7 +148,7 @@ def track(
             raise InputError("no reflection is strong and continuous; give times= or horizons=")
         decide(
             f"Chose the reflections at {', '.join(f'{t0:.3f}' for t0 in starts)} s, as the most "
-            f"coherent and continuous at x = {place[0]:.10g}, y = {place[1]:.10g}; times= or "
+            f"coherent and continuous at x = {place[0]:.7g}, y = {place[1]:.7g}; times= or "
             "horizons= names others."
         )
     return [_horizon(stacks, place, t0, f"horizon{k}") for k, t0 in enumerate(starts, 1)]

@@ -1,7 +1,9 @@
 """A prestack survey, and the jobs that run over it."""
 
 from collections.abc import Iterator, Sequence
+from copy import copy
 from dataclasses import replace
+from pathlib import Path
 from typing import Any, Literal, Self
 
 import numpy as np
@@ -13,19 +15,23 @@ from nmoplug.core.axes import Axis, Grid
 from nmoplug.core.ellipse import Ellipses
 from nmoplug.core.gather import Gather
 from nmoplug.core.threads import serial_algebra
+from nmoplug.earth.cracks import CrackModel
 from nmoplug.formats.cubes.ellipses import decode
-from nmoplug.formats.files import PathLike
+from nmoplug.formats.files import PathLike, distinct_files, open_output
 from nmoplug.formats.prestack.corrections import corrected
 from nmoplug.formats.prestack.gathers import Gathers
 from nmoplug.formats.prestack.read import read_gathers
 from nmoplug.formats.rsf.header import Header
 from nmoplug.formats.text.statics import StationStatics
 from nmoplug.geometry.horizon import Horizon
+from nmoplug.report import TITLE
 from nmoplug.survey import velocities
 from nmoplug.survey.avo import amplitudes
+from nmoplug.survey.decisions import aloud
 from nmoplug.survey.estimate import estimates
 from nmoplug.survey.events import Events
 from nmoplug.survey.nmo import Corrector
+from nmoplug.survey.run.request import Outcome, RunRequest
 from nmoplug.survey.statics import StaticsChoices, solve_statics
 from nmoplug.survey.velocities import VelocityLike
 
@@ -79,12 +85,20 @@ class Survey:
         statics: PathLike | StationStatics | None = None,
         **reading: Any,
     ) -> None:
+        self._opening: dict[str, Any] | None = None  # for a run's folder to open the data again
         if isinstance(source, Gathers):
             if reading:
                 raise TypeError(f"open gathers take no {', '.join(reading)}; give the files' names")
             self.gathers = corrected(source, statics, None)
         else:
             self.gathers = read_gathers(source, statics=statics, **reading)
+            names = distinct_files(source if isinstance(source, list | tuple) else [source])
+            if not isinstance(statics, StationStatics):
+                reading["statics"] = statics
+            self._opening = {
+                "source": [Path(name).absolute() for name in names],
+                "reading": reading,
+            }
 
     @property
     def grid(self) -> Grid:
@@ -111,7 +125,9 @@ class Survey:
 
     def with_statics(self, statics: PathLike | StationStatics) -> Self:
         """The same survey with a table of `statics`, or its file, in place of any other table."""
-        return type(self)(self.gathers, statics=statics)
+        other = copy(self)
+        other.gathers = corrected(self.gathers, statics, None)
+        return other
 
     def statics(
         self,
@@ -413,6 +429,152 @@ class Survey:
         if not self._shape:
             return replace(fits[0], grid=self.grid)
         return AzimuthalAvo.stack(fits, self.grid)
+
+    def report(
+        self,
+        target: PathLike,
+        ellipses: Ellipses,
+        *,
+        times: ArrayLike | None = None,
+        effective: Ellipses | None = None,
+        avo: AzimuthalAvo | None = None,
+        names: Sequence[str] = (),
+        wells: PathLike | None = None,
+        vpvs: float | Sequence[float] | None = None,
+        fill: str | Sequence[str] | None = None,
+        title: str = TITLE,
+        examples: int = 2,
+    ) -> None:
+        """Write the HTML page of `sfazreport`, with this survey's coverage and gathers.
+
+        Parameters
+        ----------
+        target : path
+            The file to write.
+        ellipses : Ellipses
+            Effective ellipses, intervals or the rock's, on the survey's grid.
+        times : array, optional
+            The bases of the intervals [s] that time-sampled ellipses are cut into.
+        effective : Ellipses, optional
+            To flatten the gathers with; by default they come from `ellipses`.
+        avo : AzimuthalAvo, optional
+            To compare the azimuths with.
+        names : list of str
+            Of the horizons, from the top down.
+        wells : path, optional
+            A table of `well`, `x` and `y`, and perhaps a measured `strike`.
+        vpvs, fill
+            As for `crack_properties`.
+        title : str
+            The page's heading.
+        examples : int
+            How many typical superbins are shown.
+        """
+        from nmoplug.formats.text.wells import read_wells
+        from nmoplug.report.build import report
+
+        page = report(
+            ellipses,
+            gathers=self.gathers,
+            effective=effective,
+            avo=avo,
+            horizons=names,
+            wells=None if wells is None else read_wells(wells, ellipses.unit),
+            cracks=CrackModel.of(vpvs, fill),
+            title=title,
+            times=times,
+            examples=examples,
+        )
+        with open_output(target) as stream:
+            stream.write(page.encode(errors="replace"))
+
+    def run(
+        self,
+        dir: PathLike = "run",
+        times: ArrayLike | None = None,
+        *,
+        at: Sequence[float] | None = None,
+        horizons: Horizons | None = None,
+        corners: PathLike | ArrayLike | None = None,
+        statics: bool | None = None,
+        multiples: bool | None = None,
+        tomography: bool | None = None,
+        avo: bool = False,
+        migrated: bool | None = None,
+        guide: VelocityLike | None = None,
+        tops: PathLike | None = None,
+        wells: PathLike | None = None,
+        vpvs: float | Sequence[float] | None = None,
+        fill: str | Sequence[str] | None = None,
+        title: str = TITLE,
+        relief: Literal["structure", "velocity", "auto"] = "structure",
+        neighbours: bool = True,
+        scheduler: str | None = None,
+        checkpoint: PathLike | None = None,
+        **settings: Any,
+    ) -> Outcome:
+        """Every step from the traces to the report, as `sfazrun` does them.
+
+        It logs each decision, to standard error unless logging has been set up. Called again, it
+        redoes only the steps that are unfinished or whose arguments have changed.
+
+        Parameters
+        ----------
+        dir : path
+            The folder for the results.
+        times, at
+            The reflections to follow, as for `track`.
+        horizons, corners
+            In their place, as for `estimate`.
+        statics, multiples, tomography : bool, optional
+            Whether to solve residual statics, to suppress multiples, and to run the tomography.
+            By default the data decide.
+        avo : bool
+            Also fit azimuthal AVO.
+        migrated, tops
+            As for `tomography`.
+        wells, vpvs, fill, title
+            As for `report`.
+        guide, relief, neighbours
+            As for `estimate`.
+        scheduler, checkpoint
+            See `Survey`. By default, unfinished steps are kept within `dir`.
+        **settings
+            Any other argument of `estimate` or of `statics`.
+
+        Returns
+        -------
+        Outcome
+            With the `rock`, `effective` and `avo` results, and the sentences of the `conclusion`,
+            `decisions` and `warnings`. Printing it gives the conclusion.
+        """
+        from nmoplug.survey.run import steps
+
+        solving = {k: settings.pop(k) for k in vars(StaticsChoices()) if k in settings}
+        request = RunRequest(
+            folder=Path(dir),
+            events=Events.of(times, horizons, corners),
+            at=None if at is None else tuple(map(float, at)),
+            statics=statics,
+            multiples=multiples,
+            tomography=tomography,
+            avo=avo,
+            migrated=migrated,
+            guide=guide,
+            tops=tops,
+            wells=wells,
+            cracks=CrackModel.of(vpvs, fill),
+            title=title,
+            fitting=FitSettings(**settings),
+            relief=relief,
+            neighbours=neighbours,
+            solving=StaticsChoices(**solving),
+            scheduler=scheduler,
+            checkpoint=checkpoint,
+            opening=self._opening,
+        )
+        with aloud():
+            return steps.run(self.gathers, request)
 
     @property
     def _shape(self) -> tuple[int, ...]:

@@ -16,7 +16,7 @@ from nmoplug.analysis.settings import FitSettings
 from nmoplug.core import algebra
 from nmoplug.core.arrays import Array
 from nmoplug.core.ellipse import Ellipses
-from nmoplug.core.exceptions import InputError, log
+from nmoplug.core.exceptions import InputError, NotInTheData, log
 from nmoplug.core.gather import Gather
 from nmoplug.core.status import Method, Status, Tally
 from nmoplug.earth.tomography import layers
@@ -184,15 +184,15 @@ def _patches(gathers: Gathers) -> tuple[Patches, float]:
     order = np.random.default_rng(0).permutation(len(gathers))
     sample = list(islice(filter(None, (live_traces(gathers[int(k)]) for k in order)), _SAMPLED))
     if not sample:
-        raise InputError("no superbin has traces at several offsets; check bin= and the geometry")
+        raise NotInTheData("no superbin has traces at several offsets; check bin= and the geometry")
     patches = Patches(gathers.grid, max(float(gather.distances.max()) for gather in sample))
     if (patches.counts / patches.merged).min() <= FEWEST_CELLS - 1:
-        raise InputError(
+        raise NotInTheData(
             f"the tomography needs an area of at least {FEWEST_CELLS} x {FEWEST_CELLS} superbins, "
             "each a twentieth of the spread or more; use sfazvelan | sfgendix"
         )
     if not resolve_azimuth(np.concatenate([gather.offsets for gather in sample])):
-        raise InputError(
+        raise NotInTheData(
             "the offsets have too few azimuths for tomography; use sfazvelan | sfgendix"
         )
     return patches, float(np.median([prepare(gather, None).period for gather in sample]))

@@ -7,10 +7,8 @@ import numpy as np
 
 from nmoplug.core.arrays import Array
 from nmoplug.core.ellipse import Ellipses
-from nmoplug.earth.cracks import CrackModel
-from nmoplug.earth.wells import Wells, sample, well_columns
+from nmoplug.earth.wells import Wells, well_columns
 from nmoplug.formats import files
-from nmoplug.formats.export.attributes import of_ellipses
 from nmoplug.formats.files import PathLike
 from nmoplug.formats.text.attributes import csv_rows
 
@@ -31,19 +29,3 @@ def with_wells(found: Any, columns: dict[str, Array], wells: Wells) -> dict[str,
     names = np.broadcast_to(np.array(wells.names)[:, None], found.shape)
     more = well_columns(found, wells) if isinstance(found, Ellipses) else {}
     return {"well": names} | columns | more
-
-
-def write_result(
-    target: PathLike | None,
-    ellipses: Ellipses,
-    cracks: CrackModel | None = None,
-    wells: Wells | None = None,
-) -> None:
-    """Write every column of `ellipses`: at each midpoint, or else at the `wells`."""
-    layered = ellipses.interval and ellipses.time is None
-    offered = of_ellipses(ellipses.is_rock, layered, cracks, wells is not None)
-    if wells is not None:
-        ellipses = sample([ellipses], ellipses.whole_grid(), ellipses.unit, wells)
-    columns = {name: offered.value(ellipses, name) for name in offered.columns}
-    columns = columns if wells is None else with_wells(ellipses, columns, wells)
-    write_table([(ellipses, columns, True)], target)

@@ -80,7 +80,7 @@ def grid_of(survey: Survey, how: Binning, like: tuple[Grid, str] | None) -> Grid
         log.info(f"chose bin={chosen} for a useful fold; bin= and radius= set it, in {unit}")
         if size is None:
             return None
-    dx, dy = np.broadcast_to(size, 2).tolist()
+    dx, dy = np.broadcast_to(size, 2).astype(float).tolist()
     if not min(dx, dy) > 0:
         raise InputError("bin= must be positive")
     outline = _outline(survey, azimuth)
