@@ -25,6 +25,7 @@ PATTERNS = {
 # The axes of a cube whose midpoints are known only by their numbers.
 LABELS = {"inline": "Inline number", "crossline": "Crossline number", "cdp": "CDP number"}
 _AXES = {**PATTERNS, "cdp": rf"(cdp|cmp){_NUMBER}"}
+_WIDEST = 10_000  # bins across a survey
 
 
 @dataclass(frozen=True, eq=False)
@@ -118,7 +119,7 @@ def _are_lines(pairs: Array, lines: LineNumbers) -> bool:
     closest = np.hypot(*np.diff(distinct, axis=0).T).min(initial=np.inf)
     bin_size = np.hypot(*lines.steps.T).min()
     if as_given < np.ptp(distinct, axis=0).max() + bin_size:
-        return bool(closest < bin_size / 2)
+        return bool(closest < bin_size / 2 and as_lines < _WIDEST * bin_size)
     return bool(as_lines < as_given)
 
 

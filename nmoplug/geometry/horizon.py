@@ -12,7 +12,7 @@ from nmoplug.core.exceptions import InputError, log
 from nmoplug.geometry.surfaces import Scattered
 
 # Only the picks nearest to the midpoints are triangulated: about this many in all...
-_PICKS_USED = 100_000
+_PICKS_USED = 20_000
 _PICKS_A_MIDPOINT = 8  # ...but at least this many for each
 SAME_TIME = 0.004  # s: picks of one horizon tie to within about a sample
 _COMPARED = 100  # picks at which two horizons are compared
@@ -27,6 +27,11 @@ class Horizon:
     everywhere: bool = False  # the file holds a single time
     name: str = ""
 
+    def _distinct(self) -> tuple[Array, Array]:
+        """Each place once, and its first pick. As complex numbers, places sort much faster."""
+        rows = np.unique(self.points @ [1, 1j], return_index=True)[1]
+        return self.points[rows], rows
+
     def on(self, grid: Grid) -> Array:
         """The time at each midpoint, linear between picks.
 
@@ -34,7 +39,7 @@ class Horizon:
         """
         from scipy.spatial import KDTree
 
-        points, rows = np.unique(self.points, axis=0, return_index=True)
+        points, rows = self._distinct()
         nodes, times = grid.points(), np.full(grid.size, np.nan)
         if len(points) < 2:
             return np.full(grid.size, self.times[0]) if self.everywhere else times
@@ -53,7 +58,7 @@ class Horizon:
         """How much later it is than `other`, at some of its picks that lie among the other's."""
         from scipy.spatial import KDTree
 
-        points, rows = np.unique(other.points, axis=0, return_index=True)
+        points, rows = other._distinct()
         if len(points) < 2:
             return self.times[(self.points == points[0]).all(axis=1)] - other.times[0]
         own = np.unique(np.linspace(0, len(self.times) - 1, _COMPARED).astype(int))
@@ -69,7 +74,7 @@ class Horizon:
 
     def has_two_times(self) -> bool:
         """Whether over a quarter of its places have picks at two times; lines cross at fewer."""
-        _, first, same = np.unique(self.points, axis=0, return_index=True, return_inverse=True)
+        _, first, same = np.unique(self.points @ [1, 1j], return_index=True, return_inverse=True)
         differ = np.abs(self.times - self.times[first[same]]) > SAME_TIME
         return 4 * len(np.unique(same[differ])) > len(first)
 

@@ -102,6 +102,9 @@ def test_a_horizon_may_pass_through_a_null_value(tmp_path):
         (export("Top Chalk depth map\nx y z\n", xyz), "in depth"),
         (FORMS["petrel"].replace("ms", "m").replace("TWT", "A"), "in depth"),
         (FORMS["zmap"].replace("a grid", "Z units: feet"), "in depth"),
+        (export("! Z unit: ft\n", xyz), "in depth"),
+        (export("# Z is the elevation in metres\n", xyz), "in depth"),
+        (export("# Domain: depth\n# Time of export: noon\n", xyz), "in depth"),
         (FORMS["iesx"].replace("m ms", "m  m"), "in depth"),
         (export("", lambda i, j, x, y, t: f"{x} {y} 1 14 {t}"), "may count traces or segments"),
         (export("", lambda i, j, x, y, t: f"{x},{y},L{i},{j},{t}"), "may count traces"),
@@ -148,8 +151,18 @@ def lower_and_upper(head, row, shift=0):
         lower_and_upper("x;y;twt;unit\n", lambda n, i, j, x, y, t: f"{x};{y};{t};{n}", shift=0.001),
         lower_and_upper("", lambda n, i, j, x, y, t: f"L{i},{n},{x},{y},{t},{j}"),
         lower_and_upper("", lambda n, i, j, x, y, t: f"{1 + (n[0] == 'l')} {x} {y} {t}"),
+        lower_and_upper("", lambda n, i, j, x, y, t: f"{n} {x} {y} {t}"),
+        export("Upper\n", xyz) + export("Lower\n", lambda i, j, x, y, t: f"{x + 3} {y} {t + 20.3}"),
     ],
-    ids=["names", "names with no heading", "other places", "lines too", "numbers"],
+    ids=[
+        "names",
+        "names with no heading",
+        "other places",
+        "lines too",
+        "numbers",
+        "words",
+        "blocks",
+    ],
 )
 def test_one_file_may_hold_several_horizons(tmp_path, text):
     (path := tmp_path / "both").write_text(text)

@@ -3,8 +3,9 @@ import pytest
 
 from nmoplug import Axis, Grid, InputError
 from nmoplug.formats import rsf
-from nmoplug.formats.text.horizons import read_horizons
+from nmoplug.formats.text.horizons import read_horizon_picks
 from nmoplug.formats.text.picks import read_picks
+from nmoplug.geometry.horizon import times_on
 
 SAME = {
     "plain": "time,azimuth,velocity\n2.14,30,3400.5\n2.14,90,3350\n",
@@ -51,6 +52,10 @@ def test_what_is_unclear_is_named(tmp_path, text, words):
     (path := tmp_path / "picks.csv").write_text(text)
     with pytest.raises(InputError, match=words):
         read_picks(path)
+
+
+def read_horizons(names, grid, unit):
+    return times_on(grid, read_horizon_picks(names, grid, unit))
 
 
 def test_horizons_as_text_and_rsf_give_a_plane_and_end_with_their_picks(tmp_path):

@@ -58,6 +58,13 @@ TWO_PLACES = {
     "keys in rows": cards(lambda c: "", lambda c, t, v: f"CMP={c} T={t} V={v}\n"),
     "blocks": cards(lambda c: f"Inline: 100 Xline: {c - 800}\n", lambda c, t, v: f"{t} {v}\n"),
     "blocks under comments": cards(lambda c: f"# CDP {c}\n", lambda c, t, v: f"{t} {v}\n"),
+    "another word": cards(lambda c: f"VELDEF {c}\n", lambda c, t, v: f"{t} {v} "),
+    "a lone number": cards(lambda c: f"{c}\n", lambda c, t, v: f"{t} {v} "),
+    "full fields": cards(lambda c: f"VFUNC {c}\n", lambda c, t, v: f"{t:08.2f}{v:08.2f}"),
+    "counted pairs": cards(lambda c: f"{c} 3", lambda c, t, v: f" {t} {v}"),
+    "sunmo, blanks": "cdp=1000, 1040 tnmo=.2, .6,\\\n.9 vnmo=2000, 2450, 2725 vnmo=2400,2850,3125",
+    "feet in a comment": "* ft/sec\n"
+    + cards(lambda c: f"VFUNC {c}\n", lambda c, t, v: f"{t} {v / 0.3048} "),
     "pairs in rows": cards(lambda c: f"{c}", lambda c, t, v: f" {t} {v}"),
     "marked rows": cards(lambda c: f"Q,{where(c)}", lambda c, t, v: f",{t},{v}"),
     "intervals too": "cdp,time,velocity,vint\n"
@@ -112,6 +119,9 @@ def test_one_function_serves_everywhere_and_feet_may_fill_their_fields(tmp_path)
         ("CDP 1\n0 2000 2000\nCDP 2\n0 2100 2100", "neither a place nor pairs"),
         ("0 2000\n600 2400\n\n100 2100\n700 2500", "two functions"),
         ("0 2000\n600 1e308", "far too large"),
+        ("VELTYPE=INTERVAL\nTIME=0 VEL=2000\nTIME=600 VEL=2400", "holds interval"),
+        ("VFUNC 1\n0 2000 6OO 24OO", "neither a place nor pairs"),
+        ("time 0 600 900 1200\nvelocity 2000 2450 2725 2900", "no column of"),
         ("HANDVEL 1\n0 1500 900", "in pairs"),
         ("0.6 0 2400\n0.6 60 2500\n0.6 120 2450", "not clear"),
     ],

@@ -26,8 +26,11 @@ def _numbers(text: str) -> list[float]:
 
 def _fields(text: str, width: int) -> list[float]:
     """Pairs on a card. Numbers that fill their fields, of that `width`, run together."""
-    if any(len(word) > width and word.isdigit() for word in text.split()):
+    joined = (word.isdigit() or word.count(".") > 1 for word in text.split() if len(word) > width)
+    if any(joined):
         text = " ".join(text[k : k + width] for k in range(0, len(text), width))
+    if len(re.findall(r"[^\s,]*\d[^\s,]*", text)) > len(_numbers(text)):
+        raise _UnknownLineError(text)
     return _numbers(text)
 
 
@@ -65,12 +68,12 @@ def _unknown(line: str) -> bool:
     return not headings.is_comment(line.replace("*", "#")) and len(_numbers(line)) > 1
 
 
-def _handvel(lines: Sequence[str]) -> Iterator[Function]:
+def _handvel(lines: Sequence[str], head: str = _HANDVEL) -> Iterator[Function]:
     """Disco, Focus and Echos: HANDVEL or VFUNC and a place, then lines of pairs in fields of 8."""
     places: list[list[float]] = []
     functions: list[list[float]] = []
     for line in lines:
-        if card := re.match(rf"{_HANDVEL}(.*)", line, re.I):
+        if card := re.match(rf"{head}(.*)", line, re.I):
             places.append(_numbers(card[1]))
             functions.append([])
         elif functions and re.match(r"\s*[\d.]", line):
@@ -163,16 +166,21 @@ def _pairs_in_rows(lines: Sequence[str]) -> list[Function]:
     # A letter or a word may mark the rows of data.
     found = (re.fullmatch(r"\s*(?:[A-Za-z]+[\s,;]+)?([-+\d.][-+\d.eE\s,;]*)", s) for s in lines)
     rows = [_numbers(row[1].replace(";", " ")) for row in found if row]
+    if all(row == sorted(row) for row in rows):  # as a row of times over one of velocities is
+        return []
     for count in range(6):
         functions: dict[tuple[float, ...], list[float]] = {}
         for row in rows:
             functions.setdefault(tuple(row[:count]), []).extend(row[count:])
-        # Two pairs may be four columns, unless each row has a place of its own.
-        fewest = 4 if count and len(functions) == len(rows) else 6
+        # Two pairs after a place that repeats may be four columns.
+        fewest = 4 if not count or len(functions) == len(rows) else 6
         whole = all(len(row) > count and (len(row) - count) % 2 == 0 for row in rows)
         wide = max(map(len, rows), default=0) - count >= fewest
         if wide and whole and all(map(_is_function, functions.values())):
-            return list(zip(_places([*map(list, functions)]), functions.values(), strict=True))
+            # The number of pairs may follow the place.
+            counted = all(key[-1:] == (len(v) / 2,) for key, v in functions.items())
+            places = [list(key[: count - counted]) for key in functions]
+            return list(zip(_places(places), functions.values(), strict=True))
     return []
 
 
@@ -180,7 +188,10 @@ def _seismic_unix(lines: Sequence[str]) -> Iterator[Function]:
     """The parameters of sunmo: cdp=, a vnmo= for each, and a tnmo= for each or for all."""
     text = "\n".join(line.partition("#")[0] for line in lines)
     cdps, times, speeds = (
-        [_numbers(given) for given in re.findall(rf"\b{key}=(\S+)", text)]
+        [
+            _numbers(given)
+            for given in re.findall(rf"\b{key}=\s*((?:[^\s,]+,[\s\\]*)*[^\s,=]*)(?![\w=])", text)
+        ]
         for key in ("cdp", "tnmo", "vnmo")
     )
     places = [cdp for given in cdps for cdp in given] or [0]
@@ -201,6 +212,16 @@ def _esso(name: str, lines: Sequence[str]) -> list[str]:
     return [re.sub(r"\D", "", line) + " " + rest for line, rest in cards]
 
 
+def _other_head(lines: Sequence[str]) -> str:
+    """The pattern of cards laid out as HANDVEL's, with another word or with a lone number."""
+    for line, below in pairwise(lines):
+        card = re.fullmatch(r"\s*\*?([A-Za-z]+)(?:[\s,]+[\d.]+){1,5}\s*|\s*\d+\s*", line)
+        numbers = _numbers(below) if re.match(r"\s*[\d.]", below) else []
+        if card and len(numbers) > 2 and _is_function(numbers):
+            return rf"^\s*\*?{card[1]}\b" if card[1] else r"^(?=\s*\d+\s*$)"
+    return ""
+
+
 def _functions(lines: Sequence[str]) -> list[Function] | None:
     """The functions of a file, or None if it is a plain table."""
     top = lines[:_SEARCHED]
@@ -209,6 +230,10 @@ def _functions(lines: Sequence[str]) -> list[Function] | None:
             return list(read(lines))
     if _are_keyed(top):
         return list(_keyed(lines))
+    if head := _other_head(top):
+        functions = list(_handvel(lines, head))
+        if all(_is_function(values) for _, values in functions):  # or else it was a table's title
+            return functions
     # Headings that name the time and the velocity once each are those of a plain table.
     words = [
         headings.role(word, picks.COLUMNS) for word in re.split(r"[\s,;]+", " ".join(top[:50]))

@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import partial
 
 import numpy as np
@@ -17,6 +17,8 @@ from nmoplug.formats.text.surfaces import read_surface
 NAMES = r"(horizon|surface|marker|event)( ?name)?|name"  # the headings of the horizons' names
 # x and y in 16 columns each, the segment and the symbol in 3, and the time in 9.
 _IESX = re.compile(r"([-\d. ]{12}E[-+]\d\d)([-\d. ]{12}E[-+]\d\d)[\d ]{2}\d[\d ]{2}\d(.{9})")
+_ROW = re.compile(r"\s*(?:[-+.\d]+[\s,;]+){2}[-+.\d]")
+_WORDS_THEN_ROW = re.compile(r"([^\W\d][\w-]*(?: [^\W\d][\w-]*)+)(?: +[-+.\deE]+){3}")
 _CHARISMA = re.compile(r"\s*INLINE\s*:\s*(\S+)\s+XLINE\s*:\s*(.*)", re.I)
 _LATEST_MS = 1000 * tables.LATEST
 
@@ -109,7 +111,43 @@ def _table(name: str, lines: Sequence[str]) -> tables.Table:
     # Z is the time, unless another column is.
     if not headings.has_columns(lines, named, ("time",)):
         named["time"] += "|z|z value|elevation time"
-    return tables.parse_table(name, lines, form)
+    if not form.named:
+        lines = _with_names_marked(lines)
+    try:
+        table = tables.parse_table(name, lines, form)
+    except InputError:
+        # A remark such as `Z unit: ft` passes for headings, and is itself the true cause.
+        remarks.check_in_time(name, [line for line in top if line.startswith(("#", "!"))])
+        raise
+    return replace(table, unused=table.unused | _blocks(lines, table.lines))
+
+
+def _with_names_marked(lines: Sequence[str]) -> list[str]:
+    """Names of several words in quotes, and a name on a line of its own as a comment."""
+    marked, among_rows = [], False
+    for line in lines:
+        if _ROW.match(line):
+            among_rows = True
+        elif words := _WORDS_THEN_ROW.match(line):
+            line, among_rows = f'"{words[1]}"{line[words.end(1) :]}', True
+        elif among_rows and re.fullmatch(r"[^\W\d][\w -]*", line) and not re.search(r" \d+ ", line):
+            line = f"# {line}"
+        marked.append(line)
+    return marked
+
+
+def _blocks(lines: Sequence[str], rows: Array) -> dict[str, Sequence[str]]:
+    """Which block each row is in, if lines with no picks part the rows. `rows` count from 1."""
+    starts = np.flatnonzero(np.diff(rows, prepend=-1) > 1)
+    titles = [
+        f"{lines[rows[k] - 2].strip('#%! ')[:30] if rows[k] > 1 else ''} (line {rows[k]})".strip()
+        for k in starts
+    ]
+    return (
+        {"block": np.repeat(titles, np.diff(starts, append=len(rows))).tolist()}
+        if starts[1:].size
+        else {}
+    )
 
 
 def read_picks(name: str) -> Picks:

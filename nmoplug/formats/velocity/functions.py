@@ -69,6 +69,8 @@ def _layout(name: str, values: Array) -> dict[str, int]:
     """A function's time changes at every row, and its velocity comes next. Its place does not."""
     if values.shape[1] < 2:
         raise InputError(f"{name} has one column of numbers; give a time and a velocity")
+    if len(values) == 2 < values.shape[1] - 1 and (np.diff(values.ravel()) > 0).all():
+        raise InputError(f"{name} has its times in a row; give times and velocities as columns")
     changes = (np.diff(values, axis=0) != 0).all(axis=0) & (np.diff(values, axis=0) > 0).any(axis=0)
     time = int(changes[:-1].argmax()) if changes[:-1].any() else values.shape[1] - 2
     after = values[:, time + 2 : time + 4]
@@ -113,7 +115,7 @@ def from_text(name: str, raw: bytes) -> Velocity:
     else:
         _refuse_second_functions(table, picked, which, times)
     starts = np.searchsorted(which[order], np.arange(len(first) + 1))
-    unit = table.length_unit("velocity")
+    unit = table.length_unit("velocity") or remarks.unit_of_velocities(comments)
     functions = Picked(times[order], speeds, starts, azimuths, unit)
     located: Locations | None = places.select(first) if len(first) > 1 else None
     return Velocity(name, functions, partial(str, sha256(raw).hexdigest()), unit, locations=located)
