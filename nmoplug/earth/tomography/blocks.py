@@ -3,14 +3,13 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.linalg import block_diag
 
 from nmoplug.core.arrays import Array
 from nmoplug.earth.tomography import smoothness
 from nmoplug.earth.tomography.earth import Block, Earth, Kind, Patterns
 from nmoplug.earth.tomography.layering import Layering
 from nmoplug.earth.tomography.maps import Cosines
-from nmoplug.earth.tomography.tiles import RINGS
+from nmoplug.earth.tomography.tuning import Tuning
 
 # The shortest wavelength of each map, in cells. A cell is a superbin, or several small ones.
 ELLIPSE_WAVE, STATICS_WAVE, VELOCITY_WAVE, DEPTH_WAVE, GRADIENT_WAVE, ETA_WAVE = 3, 3, 4, 4, 7, 16
@@ -22,7 +21,7 @@ ELLIPSE_MAP, ELLIPSE_MEAN = 0.08, 0.08
 ETA_MAP, ETA_MEAN, USUAL_ETA = 0.05, 0.1, 0.04
 RATIO_MEAN, USUAL_RATIO = 0.5, 0.3
 DEPTH_MAP = 0.1  # of the depth
-STATICS_MAP, TUNING_STEP = 0.5, 0.1  # periods: of the statics, and of tuning from ring to ring
+STATICS_MAP, TUNING_SLOPE = 0.5, 1.0  # periods; the second for a unit of ln stretch
 
 
 @dataclass(frozen=True)
@@ -44,11 +43,11 @@ class Area:
         return Cosines(self.low - margin, self.high + margin, wave * self.cell, blur, plane)
 
 
-def level_earth(area: Area, layering: Layering, velocities: Array) -> Earth:
+def level_earth(area: Area, layering: Layering, velocities: Array, tuning: Tuning) -> Earth:
     """Level layers with these `velocities`."""
     depth = np.cumsum(velocities * np.diff(layering.times(), prepend=0)) / 2
     windows = np.eye(layering.counts.sum())
-    blocks = _of_the_surface(area, layering)
+    blocks = _not_of_the_rock(area, tuning)
     blocks.append(_patterns("slowness", Kind.SLOWNESS, windows, SLOWNESS_MEAN))
     within = smoothness.of_unknown_size(ELLIPSE_MAP, len(windows))
     blocks += [Block("ellipse", kind, Patterns(windows), within) for kind in (Kind.C, Kind.S)]
@@ -61,25 +60,30 @@ def level_earth(area: Area, layering: Layering, velocities: Array) -> Earth:
         np.arange(a, a + n + area.cell, area.cell / 2)
         for a, n in zip(outer.low, outer.extent, strict=True)
     )
-    return Earth(layering, blocks, (x, y), -np.log(velocities), depth, USUAL_ETA, USUAL_RATIO)
+    return Earth(
+        layering, tuning, blocks, (x, y), -np.log(velocities), depth, USUAL_ETA, USUAL_RATIO
+    )
 
 
 def _patterns(name: str, kind: Kind, matrix: Array, deviation: float) -> Block:
     return Block(name, kind, Patterns(matrix), smoothness.fixed(deviation, matrix.shape[1]))
 
 
-def _of_the_surface(area: Area, layering: Layering) -> list[Block]:
-    """The delays that are not the rock's. Tuning is a random walk in offset, in each window."""
-    cosines, step = area.cosines(0, STATICS_WAVE), TUNING_STEP * area.period
-    # A delay that all stations share cannot be told from the depth of the first layer.
-    prior = smoothness.smooth(cosines, STATICS_MAP * area.period, 1e-6, ELLIPSE_WAVE * area.cell)
-    blocks = [Block("statics", Kind.STATICS, cosines, prior)]
-    for kind, harmonics in ((Kind.TUNING, 1), (Kind.AZIMUTHAL_TUNING, 2)):
-        walks = Patterns(block_diag(*[np.tri(RINGS)] * (harmonics * layering.counts.sum())))
-        blocks.append(Block("tuning", kind, walks, smoothness.of_unknown_size(step, walks.size)))
-    cosines = area.cosines(1, STATICS_WAVE)
-    prior = smoothness.smooth(cosines, STATICS_MAP * area.period, 1e-6, ELLIPSE_WAVE * area.cell)
-    return [*blocks, Block("shift of the picks", Kind.PICK_SHIFT, cosines, prior)]
+def _not_of_the_rock(area: Area, tuning: Tuning) -> list[Block]:
+    blocks = []
+    for name, kind, depth in (("statics", Kind.STATICS, 0), ("shift", Kind.PICK_SHIFT, 1)):
+        cosines, largest = area.cosines(depth, STATICS_WAVE), STATICS_MAP * area.period
+        # A delay that all stations share cannot be told from the depth of the first layer.
+        prior = smoothness.smooth(cosines, largest, 1e-6, ELLIPSE_WAVE * area.cell)
+        blocks.append(Block(name, kind, cosines, prior))
+    shapes = Patterns(tuning.shapes)
+    for kinds in (
+        (Kind.TUNING, Kind.TUNING_ABOVE, Kind.TUNING_BELOW),
+        (Kind.TUNING_COS, Kind.TUNING_SIN),
+    ):
+        prior = smoothness.of_unknown_size(TUNING_SLOPE * area.period, shapes.size)
+        blocks += [Block("tuning", kind, shapes, prior) for kind in kinds]
+    return blocks
 
 
 def _of_an_interval(area: Area, layering: Layering, depth: Array, interval: int) -> list[Block]:

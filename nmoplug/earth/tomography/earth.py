@@ -22,8 +22,9 @@ from nmoplug.earth.tomography.layering import Layering
 from nmoplug.earth.tomography.maps import Cosines
 from nmoplug.earth.tomography.rays import FAINT, Tables
 from nmoplug.earth.tomography.smoothness import Prior
+from nmoplug.earth.tomography.tuning import Tuning
 
-ETA_LIMITS, RATIO_LIMITS = (-0.2, 0.6), (-0.5, 1.5)
+ETA_LIMITS = (-0.2, 0.6)
 _THINNEST = 0.05  # of a layer's typical thickness: where horizons meet, rays still need a layer
 
 
@@ -37,8 +38,12 @@ class Kind(Enum):
     RATIO = auto()
     DEPTH = auto()
     STATICS = auto()  # the near surface's delay at a source or a receiver [s]
-    TUNING = auto()  # the delays that thin beds and multiples give every superbin alike [s]
-    AZIMUTHAL_TUNING = auto()  # the same, in cos 2α and sin 2α
+    # The tuning: alike at all azimuths, in cos 2α and sin 2α, and with the rock's ellipticity.
+    TUNING = auto()
+    TUNING_COS = auto()
+    TUNING_SIN = auto()
+    TUNING_ABOVE = auto()
+    TUNING_BELOW = auto()
     # Statics that the horizons have and the traces do not, as when they were picked on an earlier
     # stack [s].
     PICK_SHIFT = auto()
@@ -73,9 +78,10 @@ class Block:
 
 @dataclass(eq=False)
 class Earth:
-    """`unknowns` are departures from a level earth: the last three arrays, by layer."""
+    """`unknowns` are departures from a level earth: the last four fields, by layer."""
 
     layering: Layering
+    tuning: Tuning
     blocks: list[Block]
     grid: tuple[Array, Array]  # the x and y of the nodes that rays see it at
     slowness: Array
@@ -112,8 +118,7 @@ class Earth:
         if kind is Kind.DEPTH:
             least = _THINNEST * np.diff(self.depth, prepend=0).reshape(-1, *[1] * len(shape))
             return np.cumsum(np.maximum(np.diff(total, axis=0, prepend=0), least), axis=0)
-        limits = {Kind.ETA: ETA_LIMITS, Kind.RATIO: RATIO_LIMITS}
-        return total.clip(*limits[kind]) if kind in limits else total
+        return total.clip(*ETA_LIMITS) if kind is Kind.ETA else total
 
     def statics(self) -> Array:
         """The near surface's delay on the grid [s]."""

@@ -17,6 +17,7 @@ from nmoplug.earth.tomography.layering import Layering
 from nmoplug.earth.tomography.misfit import Misfit, Picks, Rows
 from nmoplug.earth.tomography.superbins import Superbins
 from nmoplug.earth.tomography.tiles import offsets_of
+from nmoplug.earth.tomography.tuning import Tuning
 
 MOST_PASSES = 10
 # Of a step's χ² for each resolved unknown. Under the first, the step is within the errors. Under
@@ -57,11 +58,12 @@ def fit_area(
     apertures = paths * np.sqrt(STRETCH**-2 - 1)
     used = np.hypot(*offsets_of(superbins.ends).T)[:, None] < apertures[1::2]
     area = start.area_of(superbins, picks, paths[-1] / 2, cell, level)
-    earth = level_earth(area, layering, velocities)
+    tuning = Tuning(paths[1::2], np.minimum(apertures[1::2], superbins.longest))
+    earth = level_earth(area, layering, velocities, tuning)
     bases = solver.coarse_bases(earth, FIRST_WAVE * cell)
     start.first_earth(superbins, picks, sample, earth, bases, used, level)
 
-    rows = Rows(layering, superbins.ends, superbins.rings, superbins.of_tile, used, picks)
+    rows = Rows(layering, superbins.ends, superbins.of_tile, used, picks)
     afresh, left = True, None
     for number in range(MOST_PASSES):
         traced = rays.trace(earth.tables(), rows.ends, rows.kept & afresh, level)

@@ -12,14 +12,16 @@ from scipy import sparse
 
 from nmoplug.core.arrays import Array
 from nmoplug.earth.tomography import operators, rays
-from nmoplug.earth.tomography.earth import Basis, Block, Earth, Kind
+from nmoplug.earth.tomography.earth import Basis, Earth, Kind
 from nmoplug.earth.tomography.layering import Layering
 from nmoplug.earth.tomography.maps import Cosines
 from nmoplug.earth.tomography.operators import Jacobian
-from nmoplug.earth.tomography.tiles import RINGS, offsets_of
+from nmoplug.earth.tomography.tiles import offsets_of
+from nmoplug.earth.tomography.tuning import WITH_ELLIPTICITY
 
 # Delays that the traces are not flattened for.
-_NOT_IN_RAYS = (Kind.TUNING, Kind.AZIMUTHAL_TUNING, Kind.PICK_SHIFT)
+_TUNINGS = Kind.TUNING, Kind.TUNING_COS, Kind.TUNING_SIN, Kind.TUNING_ABOVE, Kind.TUNING_BELOW
+_NOT_IN_RAYS = (*_TUNINGS, Kind.PICK_SHIFT)
 
 
 @dataclass(frozen=True)
@@ -54,7 +56,6 @@ class Rows:
         self,
         layering: Layering,
         ends: Array,
-        rings: Array,
         superbins: Array,
         used: Array,
         picks: Picks,
@@ -62,7 +63,7 @@ class Rows:
         """`used` says which tiles count in which windows. The arrays before it are of the tiles."""
         self.picks, self.used, self.windows = picks, used, used.shape[1]
         self.tile, self.window = np.nonzero(used)
-        self.delays, self.ring = slice(len(self.tile)), rings[self.tile]
+        self.delays = slice(len(self.tile))
         self.group = superbins[self.tile] * self.windows + self.window
         self.ends = np.concatenate([ends, np.tile(picks.points, 2)])
         self.kept = np.zeros((len(self.ends), len(layering.interval)), bool)
@@ -73,21 +74,31 @@ class Rows:
         self.pair = np.nonzero(self.kept)[0]
 
     def jacobian(self, earth: Earth, bases: list[Basis], traced: rays.Rays) -> Jacobian:
-        parts = zip(earth.blocks, bases, strict=True)
-        return Jacobian(earth, bases, [self._by_node(*each, traced) for each in parts])
+        tunings, matrices = self._tunings(earth), []
+        for block, basis in zip(earth.blocks, bases, strict=True):
+            if block.kind in tunings:
+                matrices.append(tunings[block.kind])
+            elif block.kind in (Kind.STATICS, Kind.PICK_SHIFT):
+                assert isinstance(basis, Cosines)
+                first = len(self.tile) if block.kind is Kind.PICK_SHIFT else 0
+                matrices.append(operators.at_ends(basis, self.ends[self.pair], first))
+            else:
+                matrices.append(operators.along_rays(block, basis, traced))
+        return Jacobian(earth, bases, matrices)
 
-    def _by_node(self, block: Block, basis: Basis, traced: rays.Rays) -> sparse.csr_array:
-        if block.kind in (Kind.STATICS, Kind.PICK_SHIFT):
-            assert isinstance(basis, Cosines)
-            first = len(self.tile) if block.kind is Kind.PICK_SHIFT else 0
-            return operators.at_ends(basis, self.ends[self.pair], first)
-        if block.kind not in _NOT_IN_RAYS:
-            return operators.along_rays(block, basis, traced)
-        turn = np.exp(2j * np.angle(offsets_of(self.ends[self.tile]) @ [1, 1j]))
-        terms = [np.ones(len(turn))] if block.kind is Kind.TUNING else [turn.real, turn.imag]
-        places = np.arange(len(turn)), self.window * RINGS + self.ring
-        shape = len(self.pair), self.windows * RINGS
-        return sparse.hstack([sparse.csr_array((t, places), shape) for t in terms], format="csr")
+    def _tunings(self, earth: Earth) -> dict[Kind, sparse.csr_array]:
+        """The derivatives by each kind of tuning, at its knots."""
+        offsets = offsets_of(self.ends[self.tile]) @ [1, 1j]
+        turn, midpoints = np.exp(2j * np.angle(offsets)), (self.ends[:, :2] + self.ends[:, 2:]) / 2
+        ellipticity = earth.values(Kind.C, midpoints) + 1j * earth.values(Kind.S, midpoints)
+        layers = 2 * self.window + 1, np.minimum(2 * self.window + 2, len(ellipticity) - 1)
+        of_rock = (WITH_ELLIPTICITY * (ellipticity[k, self.tile] / turn).real for k in layers)
+        factors, matrices = [np.ones(len(turn)), turn.real, turn.imag, *of_rock], {}
+        for kind, own in zip(_TUNINGS, factors, strict=True):
+            matrix = earth.tuning.between_knots(self.window, np.abs(offsets), own)
+            matrix.resize(len(self.pair), matrix.shape[1])
+            matrices[kind] = matrix.tocsr()
+        return matrices
 
     def misses(self, delays: Array, traced: rays.Rays, jacobian: Jacobian) -> Array:
         """Observed less modelled times, from the `delays` (tiles, windows) behind the rays."""

@@ -117,9 +117,7 @@ def first_earth(
     observed, centres = sample.times(of_tile, offsets), superbins.centres[of_tile]
     measured = sample.measured[np.searchsorted(sample.superbins, of_tile)] & np.isfinite(observed)
     ends = np.hstack([centres - offsets / 2, centres + offsets / 2])
-    rows = Rows(
-        earth.layering, ends, superbins.rings[tiles], of_tile, used[tiles] & measured, picks
-    )
+    rows = Rows(earth.layering, ends, of_tile, used[tiles] & measured, picks)
     information = np.full(observed.shape, (_MOVEOUT_ERROR * superbins.period) ** -2)
     weights = noise.weights(rows, information, None, superbins.period)
     for _ in range(_STEPS):

@@ -25,7 +25,6 @@ class Tiles:
     of_trace: Array  # the tile of each trace
     traces: Array  # (traces, 4): x and y of the source, and of the receiver
     ends: Array  # (tiles, 4): their means
-    rings: Array
 
     @classmethod
     def of(cls, midpoints: Array, offsets: Array, longest: float) -> "Tiles":
@@ -36,9 +35,7 @@ class Tiles:
         labels, of_trace = np.unique(sectors * RINGS + rings, return_inverse=True)
         traces = np.hstack([midpoints - halves, midpoints + halves])
         members = np.eye(len(labels))[of_trace].T
-        return cls(
-            of_trace, traces, members @ traces / members.sum(axis=1)[:, None], labels % RINGS
-        )
+        return cls(of_trace, traces, members @ traces / members.sum(axis=1)[:, None])
 
     @property
     def members(self) -> Array:
