@@ -17,9 +17,10 @@ _PADDING = 2  # cells beyond the rays: a sum of cosines is level at the edge of 
 
 # Of each property of the rock: the largest likely rms of a map, and the spread of its mean.
 SLOWNESS_MAP, SLOWNESS_MEAN = 0.15, 0.15
+SLOWNESS_WINDOW = 0.06  # of a window about its interval
 ELLIPSE_MAP, ELLIPSE_MEAN = 0.08, 0.08
 ETA_MAP, ETA_MEAN, USUAL_ETA = 0.05, 0.1, 0.04
-RATIO_MEAN, USUAL_RATIO = 0.5, 0.3
+FILLS = np.array([(0.6, 0.0, 0.06), (0.35, 1.1, 0.3), (0.05, 0.6, 1.0)]).T
 DEPTH_MAP = 0.1  # of the depth
 STATICS_MAP, TUNING_SLOPE = 0.5, 1.0  # periods; the second for a unit of ln stretch
 
@@ -48,11 +49,13 @@ def level_earth(area: Area, layering: Layering, velocities: Array, tuning: Tunin
     depth = np.cumsum(velocities * np.diff(layering.times(), prepend=0)) / 2
     windows = np.eye(layering.counts.sum())
     blocks = _not_of_the_rock(area, tuning)
-    blocks.append(_patterns("slowness", Kind.SLOWNESS, windows, SLOWNESS_MEAN))
+    blocks.append(_patterns("slowness", Kind.SLOWNESS, windows, SLOWNESS_WINDOW))
     within = smoothness.of_unknown_size(ELLIPSE_MAP, len(windows))
     blocks += [Block("ellipse", kind, Patterns(windows), within) for kind in (Kind.C, Kind.S)]
     intervals = np.eye(len(layering.counts))[layering.interval[::2]]
-    blocks.append(_patterns("ratio", Kind.RATIO, intervals, RATIO_MEAN))
+    for own in intervals.T:
+        fill = smoothness.Prior(FILLS[2, :, None] ** 2, FILLS[1], FILLS[0])
+        blocks.append(Block("ratio", Kind.RATIO, Patterns(own[:, None]), fill))
     for interval in range(len(layering.counts)):
         blocks += _of_an_interval(area, layering, depth, interval)
     outer = area.cosines(0, 1)
@@ -60,9 +63,7 @@ def level_earth(area: Area, layering: Layering, velocities: Array, tuning: Tunin
         np.arange(a, a + n + area.cell, area.cell / 2)
         for a, n in zip(outer.low, outer.extent, strict=True)
     )
-    return Earth(
-        layering, tuning, blocks, (x, y), -np.log(velocities), depth, USUAL_ETA, USUAL_RATIO
-    )
+    return Earth(layering, tuning, blocks, (x, y), -np.log(velocities), depth, USUAL_ETA)
 
 
 def _patterns(name: str, kind: Kind, matrix: Array, deviation: float) -> Block:

@@ -34,12 +34,12 @@ def measure_delays(
     `traced` starts with the tiles' rays. Offsets beyond the layers' `apertures` are muted. If
     `smooth`, frequencies above the dominant one are left out, lest they skip a cycle.
     """
-    tables, statics, pooling = earth.tables(), earth.statics(), earth.layering.pooling
+    tables, statics = earth.tables(), earth.statics()
     none = np.zeros((len(superbins), len(apertures)), bool)
     zero_offset = rays.trace(tables, np.tile(superbins.centres, 2), none, level).times
     zero_offset = apart(zero_offset, _CLOSEST * superbins.period)
 
-    sums, first = np.zeros((2, len(superbins.ends), pooling.shape[1])), 0
+    sums, first = np.zeros((2, len(superbins.ends), len(apertures))), 0
     for traces, tiles, t0 in zip(superbins, superbins.tiles, zero_offset, strict=True):
         own = slice(first, first := first + len(tiles.ends))
         used = np.hypot(*offsets_of(tiles.ends).T)[:, None] < apertures
@@ -47,8 +47,21 @@ def measure_delays(
         nodes = (tiles.traces.reshape(-1, 2) - tables.low).T / tables.spacing
         late = map_coordinates(statics, nodes, order=1, mode="nearest").reshape(-1, 2).sum(axis=1)
         delays, weights = _of_traces(traces, t0, moveout, apertures, late, smooth)
-        sums[:, own] = tiles.members @ np.array([weights * delays, weights]) @ pooling
-    return sums[0] / (sums[1] + 1e-30), sums[1]
+        sums[:, own] = tiles.members @ np.array([weights * delays, weights])
+    return _in_windows(sums[0], sums[1], earth.layering.pooling)
+
+
+def _in_windows(weighted: Array, weights: Array, pooling: Array) -> tuple[Array, Array]:
+    """Each tile's delays as a broken line with a knot at the base of each window, by least squares.
+
+    A plain mean over a window would belong to its strongest reflection, and not to its base.
+    """
+    normal = (pooling.T * weights[:, None]) @ pooling
+    least = 1e-9 * weights.max() + 1e-30
+    covariance = np.linalg.inv(normal + least * np.eye(pooling.shape[1]))
+    information = 1 / np.einsum("tww->tw", covariance)
+    delays = np.einsum("tvw,tw->tv", covariance, weighted @ pooling)
+    return delays, np.where(information > 100 * least, information, 0)
 
 
 def _of_traces(
@@ -64,7 +77,8 @@ def _of_traces(
     flat = frame(moveout, apertures / traces.length, statics, np.ones(len(statics)))
     found = measure(flat, frame, smooth, False)
     of_rings = np.cumsum(np.insert(found.between, 0, 0, axis=0), axis=0)
-    delays = (found.within + of_rings[frame.ring_of]) * flat.cosines
+    delays = found.within + of_rings[frame.ring_of]  # in flattened time
     sharpness = found.sharpness / (noise_of(frame, flat, found) + 1e-30)
-    weights = (flat.weights * sharpness[frame.ring_of] / flat.cosines**2).astype(float)
-    return delays - np.sum(weights * delays, axis=0) / (weights.sum(axis=0) + 1e-30), weights
+    weights = (flat.weights * sharpness[frame.ring_of]).astype(float)
+    delays -= np.sum(weights * delays, axis=0) / (weights.sum(axis=0) + 1e-30)
+    return delays * flat.cosines, weights / flat.cosines**2

@@ -78,7 +78,7 @@ class Block:
 
 @dataclass(eq=False)
 class Earth:
-    """`unknowns` are departures from a level earth: the last four fields, by layer."""
+    """`unknowns` are departures from a level earth: the last three fields, by layer."""
 
     layering: Layering
     tuning: Tuning
@@ -87,7 +87,6 @@ class Earth:
     slowness: Array
     depth: Array
     eta: float
-    ratio: float
 
     def __post_init__(self) -> None:
         ends = [0, *accumulate(block.basis.size for block in self.blocks)]
@@ -103,7 +102,7 @@ class Earth:
     def values(self, kind: Kind, points: Array | None = None) -> Array:
         """One property of every layer, (layers, points); or as rays see it, (layers, x, y)."""
         level: dict[Kind, Array | float] = {Kind.SLOWNESS: self.slowness, Kind.DEPTH: self.depth}
-        level |= {Kind.ETA: self.eta, Kind.RATIO: self.ratio}
+        level[Kind.ETA] = self.eta
         shape = tuple(map(len, self.grid)) if points is None else (len(points),)
         total = np.zeros((*shape, len(self.depth))) + level.get(kind, 0.0)
         for block, unknowns in self.of_kind(kind):

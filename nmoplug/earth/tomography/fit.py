@@ -55,7 +55,9 @@ def fit_area(
         return None
     times = layering.times()
     paths = np.sqrt(times * np.cumsum(velocities**2 * np.diff(times, prepend=0)))  # Vrms t0
-    apertures = paths * np.sqrt(STRETCH**-2 - 1)
+    fastest = np.maximum(velocities, np.append(velocities[2:], velocities[-2:]))
+    sines2 = np.minimum(1 - STRETCH**2, 0.95**2 * np.minimum(paths / times / fastest, 1) ** 2)
+    apertures = paths * np.sqrt(sines2 / (1 - sines2))
     used = np.hypot(*offsets_of(superbins.ends).T)[:, None] < apertures[1::2]
     area = start.area_of(superbins, picks, paths[-1] / 2, cell, level)
     tuning = Tuning(paths[1::2], np.minimum(apertures[1::2], superbins.longest))
@@ -70,7 +72,7 @@ def fit_area(
         delays, information = measure_delays(superbins, earth, traced, apertures, level, not number)
         if afresh:
             weights = noise.weights(rows, information, left, superbins.period)
-            misfit = Misfit(rows, rows.jacobian(earth, bases, traced), weights)
+            misfit = Misfit(rows, rows.jacobian(earth, bases, traced, information), weights, traced)
             points = traced.legs[traced.starts[1:] - 1, rays.END_X : rays.END_Y + 1]
         misses = rows.misses(delays, traced, misfit.jacobian)
         right, active = misfit.right(misses), misfit.jacobian.active

@@ -1,8 +1,9 @@
 """The data of the tomography, and the normal equations of their misfit.
 
-There are two kinds of row. A delay belongs to an offset-vector tile and a window. Only its
-departure from the mean of its superbin and window counts, since the traces do not say where a
-reflector is. A pick is the zero-offset time of a horizon, and says just that.
+There are two kinds of row. A pick is the zero-offset time of a horizon. A delay belongs to an
+offset-vector tile and a window. The traces are flattened at whatever depth the earth puts a
+reflector, so they cannot say that this depth is wrong. A change of it would delay each ray by the
+cosine of its angle of incidence, and that pattern is taken out of each superbin's delays.
 """
 
 from dataclasses import dataclass
@@ -17,7 +18,7 @@ from nmoplug.earth.tomography.layering import Layering
 from nmoplug.earth.tomography.maps import Cosines
 from nmoplug.earth.tomography.operators import Jacobian
 from nmoplug.earth.tomography.tiles import offsets_of
-from nmoplug.earth.tomography.tuning import WITH_ELLIPTICITY
+from nmoplug.earth.tomography.tuning import WITH_ELLIPTICITY, weakness
 
 # Delays that the traces are not flattened for.
 _TUNINGS = Kind.TUNING, Kind.TUNING_COS, Kind.TUNING_SIN, Kind.TUNING_ABOVE, Kind.TUNING_BELOW
@@ -73,8 +74,11 @@ class Rows:
         ] = True
         self.pair = np.nonzero(self.kept)[0]
 
-    def jacobian(self, earth: Earth, bases: list[Basis], traced: rays.Rays) -> Jacobian:
-        tunings, matrices = self._tunings(earth), []
+    def jacobian(
+        self, earth: Earth, bases: list[Basis], traced: rays.Rays, information: Array
+    ) -> Jacobian:
+        """The delays' `information` shows which reflections are weak, and so most tuned."""
+        tunings, matrices = self._tunings(earth, weakness(information * self.used)), []
         for block, basis in zip(earth.blocks, bases, strict=True):
             if block.kind in tunings:
                 matrices.append(tunings[block.kind])
@@ -86,7 +90,7 @@ class Rows:
                 matrices.append(operators.along_rays(block, basis, traced))
         return Jacobian(earth, bases, matrices)
 
-    def _tunings(self, earth: Earth) -> dict[Kind, sparse.csr_array]:
+    def _tunings(self, earth: Earth, weaknesses: Array) -> dict[Kind, sparse.csr_array]:
         """The derivatives by each kind of tuning, at its knots."""
         offsets = offsets_of(self.ends[self.tile]) @ [1, 1j]
         turn, midpoints = np.exp(2j * np.angle(offsets)), (self.ends[:, :2] + self.ends[:, 2:]) / 2
@@ -95,7 +99,9 @@ class Rows:
         of_rock = (WITH_ELLIPTICITY * (ellipticity[k, self.tile] / turn).real for k in layers)
         factors, matrices = [np.ones(len(turn)), turn.real, turn.imag, *of_rock], {}
         for kind, own in zip(_TUNINGS, factors, strict=True):
-            matrix = earth.tuning.between_knots(self.window, np.abs(offsets), own)
+            matrix = earth.tuning.between_knots(
+                self.window, np.abs(offsets), own * weaknesses[self.window]
+            )
             matrix.resize(len(self.pair), matrix.shape[1])
             matrices[kind] = matrix.tocsr()
         return matrices
@@ -109,22 +115,21 @@ class Rows:
         misses = np.concatenate([delays[self.used], self.picks.times - modelled])
         return misses - jacobian.forward(earth.unknowns[jacobian.active], _NOT_IN_RAYS)
 
-    def centred(self, misses: Array, weights: Array) -> Array:
-        """The `misses`, with each delay less the weighted mean of its superbin and window."""
-        delays, own = misses[self.delays], weights[self.delays]
-        means = np.bincount(self.group, own * delays) / (np.bincount(self.group, own) + 1e-30)
-        return np.concatenate([delays - means[self.group], misses[len(delays) :]])
-
 
 class Misfit:
-    """χ² = Σ weight (miss - J step)², with the delays centred. `normal` is its curvature."""
+    """χ² = Σ weight (miss - J step)², with the delays `centred`. `normal` is its curvature."""
 
-    def __init__(self, rows: Rows, jacobian: Jacobian, weights: Array) -> None:
+    def __init__(self, rows: Rows, jacobian: Jacobian, weights: Array, traced: rays.Rays) -> None:
         self.rows, self.jacobian, self.weights = rows, jacobian, weights
-        self.normal = jacobian.normal(weights)
+        own, last = weights[rows.delays], traced.starts[1:][rows.delays] - 1
+        cosines = (traced.legs[last, rays.BY_DEPTH] + traced.legs[last - 1, rays.BY_DEPTH]).astype(
+            float
+        )
+        self._pattern = (
+            cosines / np.sqrt(np.bincount(rows.group, own * cosines**2) + 1e-30)[rows.group]
+        )
         # Centring takes from Jᵀ diag(weights) J the outer product of each group's weighted sum.
-        own = weights[rows.delays]
-        shares = own / np.sqrt(np.bincount(rows.group, own) + 1e-30)[rows.group]
+        self.normal, shares = jacobian.normal(weights), own * self._pattern
         shape = rows.group.max() + rows.windows, len(weights)
         sums = sparse.csr_array((shares, (rows.group, np.arange(len(own)))), shape)
         by_group = jacobian.combined(sums)
@@ -134,11 +139,17 @@ class Misfit:
             part = part[:, :reached]
             self.normal[:reached, :reached] -= part.T @ part
 
+    def centred(self, misses: Array) -> Array:
+        """The `misses`, less what a change of depth explains in each superbin and window."""
+        rows, delays = self.rows, misses[self.rows.delays]
+        sizes = np.bincount(rows.group, self.weights[rows.delays] * self._pattern * delays)
+        return np.concatenate([delays - sizes[rows.group] * self._pattern, misses[len(delays) :]])
+
     def right(self, misses: Array) -> Array:
         """The right side of the normal equations, for the unknowns and not for their step."""
-        gradient = self.jacobian.adjoint(self.weights * self.rows.centred(misses, self.weights))
+        gradient = self.jacobian.adjoint(self.weights * self.centred(misses))
         return gradient + self.normal @ self.jacobian.earth.unknowns[self.jacobian.active]
 
     def left(self, misses: Array, step: Array) -> Array:
         """The misses that a `step` of the unknowns leaves."""
-        return self.rows.centred(misses - self.jacobian.forward(step), self.weights)
+        return self.centred(misses - self.jacobian.forward(step))

@@ -36,7 +36,10 @@ def along_rays(block: Block, basis: Basis, traced: Rays) -> sparse.csr_array:
     starts = traced.starts // 4  # a window has four legs
     windows = np.arange(starts[-1]) - np.repeat(starts[:-1], np.diff(starts))
     shape = len(starts) - 1, len(basis.matrix)
-    return sparse.csr_array((values.reshape(-1, 4).sum(axis=1), windows, starts), shape)
+    sums = values.reshape(-1, 4).sum(axis=1) * basis.matrix.any(axis=1)[windows]
+    matrix = sparse.csr_array((sums, windows, starts), shape)
+    matrix.eliminate_zeros()
+    return matrix
 
 
 def at_ends(cosines: Cosines, ends: Array, first: int) -> sparse.csr_array:

@@ -4,7 +4,7 @@ A prior is a set of candidate variances, such as power spectra of many sizes and
 lengths. Each candidate is weighed by its evidence, the chance of the data under it (MacKay, 1992).
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 from scipy.special import softmax
@@ -19,12 +19,14 @@ _ORDERS = (1.5, 4.0, 20.0)  # ν of Matérn's spectrum: rough, smooth, and nearl
 
 @dataclass(eq=False)
 class Prior:
-    """The variances of one block's unknowns. Blocks that share a `Prior` share its choice."""
+    """The variances and the mean of a block's unknowns. Blocks that share one share its choice."""
 
-    candidates: Array  # (candidates, unknowns)
+    candidates: Array  # variances, shaped (candidates, unknowns)
+    means: Array = field(default_factory=lambda: np.zeros(1))  # of each candidate, and so are
+    chances: Array = field(default_factory=lambda: np.ones(1))  # these, before the data
 
     def __post_init__(self) -> None:
-        self.variances = self.candidates.mean(axis=0)
+        self.mean, self.variances = self._mixture(np.zeros(len(self.candidates)))
 
     def log_evidence(self, information: Array, gradient: Array) -> Array:
         """Of each candidate, from what the data say of each unknown when all the others are free.
@@ -32,13 +34,20 @@ class Prior:
         The data alone would put an unknown at `gradient / information`, with the variance
         `1 / information` (Tipping and Faul, 2003).
         """
-        candidates = self.candidates[:, : len(information)]
-        ratios = candidates * information
-        return np.sum(gradient**2 * candidates / (1 + ratios) - np.log1p(ratios), axis=1) / 2
+        variances, means = self.candidates[:, : len(information)], self.means[:, None]
+        ratios, pulls = variances * information, gradient - information * means
+        terms = means * (gradient + pulls) + pulls**2 * variances / (1 + ratios) - np.log1p(ratios)
+        return terms.sum(axis=1) / 2
 
     def revise(self, log_evidence: Array) -> None:
         """Move halfway to the candidates' weighted mean. All priors move at once, and compete."""
-        self.variances = np.sqrt(self.variances * (softmax(log_evidence) @ self.candidates))
+        mean, variances = self._mixture(log_evidence)
+        self.mean, self.variances = (self.mean + mean) / 2, np.sqrt(self.variances * variances)
+
+    def _mixture(self, log_evidence: Array) -> tuple[float, Array]:
+        weights = softmax(log_evidence + np.log(self.chances))
+        mean = float(np.sum(weights * self.means))
+        return mean, weights @ self.candidates + np.sum(weights * (self.means - mean) ** 2)
 
 
 def fixed(deviation: float, count: int) -> Prior:

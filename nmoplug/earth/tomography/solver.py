@@ -30,6 +30,10 @@ class Posterior:
         self.active = jacobian.active
         self.variances = np.concatenate([block.prior.variances for block in jacobian.earth.blocks])
         self._scale = np.sqrt(self.variances[self.active])
+        means = [np.full(b.basis.size, b.prior.mean) for b in jacobian.earth.blocks]
+        self.pull = (np.concatenate(means) / self.variances)[
+            self.active
+        ]  # toward the priors' means
         matrix = normal * self._scale
         matrix *= self._scale[:, None]
         matrix[np.diag_indices_from(matrix)] += 1
@@ -44,7 +48,7 @@ class Posterior:
 
     def solve(self, right: Array) -> Array:
         """The active unknowns, for the data's normal equations with this `right` side."""
-        return self._scale * (self._root.T @ (self._root @ (self._scale * right)))
+        return self._scale * (self._root.T @ (self._root @ (self._scale * (right + self.pull))))
 
     def covariance(self, indices: Array) -> Array:
         """Among some of all the unknowns."""
@@ -69,7 +73,7 @@ def choose_priors(jacobian: Jacobian, normal: Array, right: Array) -> Posterior:
         ):
             break
         precisions = posterior.information + 1 / posterior.variances[posterior.active]
-        gradient = posterior.solve(right) * precisions
+        gradient = posterior.solve(right) * precisions - posterior.pull
         evidence: dict[Any, Any] = defaultdict(float)
         for block, own in zip(jacobian.earth.blocks, jacobian.columns, strict=True):
             evidence[block.prior] += block.prior.log_evidence(

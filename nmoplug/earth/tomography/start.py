@@ -122,11 +122,11 @@ def first_earth(
     weights = noise.weights(rows, information, None, superbins.period)
     for _ in range(_STEPS):
         traced = rays.trace(earth.tables(), rows.ends, rows.kept, level)
-        jacobian = rows.jacobian(earth, bases, traced)
+        jacobian = rows.jacobian(earth, bases, traced, information)
         misses = rows.misses(observed - traced.times[: len(ends), 1::2], traced, jacobian)
         statics = jacobian.forward(earth.unknowns[jacobian.active], (Kind.STATICS,))
         misses[rows.delays] -= statics[rows.delays]
-        misfit = Misfit(rows, jacobian, weights)
+        misfit = Misfit(rows, jacobian, weights, traced)
         right = misfit.right(misses)
         earth.unknowns[jacobian.active] = solver.choose_priors(
             jacobian, misfit.normal, right

@@ -14,6 +14,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse
 from scipy.linalg import block_diag
+from scipy.ndimage import uniform_filter1d
 
 from nmoplug.core.arrays import Array
 
@@ -52,3 +53,15 @@ class Tuning:
         values = (factors * np.array([1 - beyond, beyond])).ravel()
         shape = len(windows), len(self.paths) * (KNOTS + 1)
         return sparse.coo_array((values, (rows, columns.ravel())), shape)
+
+
+def weakness(information: Array) -> Array:
+    """The amplitude of the reflections round each window over its own, from (tiles, windows).
+
+    A weak reflection is tuned by its strong neighbours, and is partly their multiples.
+    """
+    live = (information > 0).astype(float)
+    around = uniform_filter1d(information, 3, mode="constant") / (
+        uniform_filter1d(live, 3, mode="constant") + 1e-9
+    )
+    return np.sqrt(np.sum(around * live, axis=0) / (information.sum(axis=0) + 1e-30))
