@@ -9,7 +9,7 @@ from nmoplug.earth.tomography import smoothness
 from nmoplug.earth.tomography.earth import Block, Earth, Kind, Patterns
 from nmoplug.earth.tomography.layering import Layering
 from nmoplug.earth.tomography.maps import Cosines
-from nmoplug.earth.tomography.tuning import Tuning
+from nmoplug.earth.tomography.tuning import TERMS, Tuning
 
 # The shortest wavelength of each map, in cells. A cell is a superbin, or several small ones.
 ELLIPSE_WAVE, STATICS_WAVE, VELOCITY_WAVE, DEPTH_WAVE, GRADIENT_WAVE, ETA_WAVE = 3, 3, 4, 4, 7, 16
@@ -17,12 +17,12 @@ _PADDING = 2  # cells beyond the rays: a sum of cosines is level at the edge of 
 
 # Of each property of the rock: the largest likely rms of a map, and the spread of its mean.
 SLOWNESS_MAP, SLOWNESS_MEAN = 0.15, 0.15
-SLOWNESS_WINDOW = 0.06  # of a window about its interval
 ELLIPSE_MAP, ELLIPSE_MEAN = 0.08, 0.08
 ETA_MAP, ETA_MEAN, USUAL_ETA = 0.05, 0.1, 0.04
 FILLS = np.array([(0.6, 0.0, 0.06), (0.35, 1.1, 0.3), (0.05, 0.6, 1.0)]).T
 DEPTH_MAP = 0.1  # of the depth
-STATICS_MAP, TUNING_SLOPE = 0.5, 1.0  # periods; the second for a unit of ln stretch
+# The largest likely rms of these delays, in periods; that of tuning is for a unit of ln stretch.
+STATICS_MAP, TUNING_SLOPE = 0.5, 1.0
 
 
 @dataclass(frozen=True)
@@ -49,9 +49,21 @@ def level_earth(area: Area, layering: Layering, velocities: Array, tuning: Tunin
     depth = np.cumsum(velocities * np.diff(layering.times(), prepend=0)) / 2
     windows = np.eye(layering.counts.sum())
     blocks = _not_of_the_rock(area, tuning)
-    blocks.append(_patterns("slowness", Kind.SLOWNESS, windows, SLOWNESS_WINDOW))
+    blocks.append(
+        Block(
+            "slowness",
+            Kind.SLOWNESS,
+            Patterns(windows),
+            smoothness.of_unknown_size(SLOWNESS_MAP, len(windows)),
+        )
+    )
     within = smoothness.of_unknown_size(ELLIPSE_MAP, len(windows))
     blocks += [Block("ellipse", kind, Patterns(windows), within) for kind in (Kind.C, Kind.S)]
+    blocks.append(
+        Block(
+            "eta", Kind.ETA, Patterns(windows), smoothness.of_unknown_size(ETA_MEAN, len(windows))
+        )
+    )
     intervals = np.eye(len(layering.counts))[layering.interval[::2]]
     for own in intervals.T:
         fill = smoothness.Prior(FILLS[2, :, None] ** 2, FILLS[1], FILLS[0])
@@ -66,10 +78,6 @@ def level_earth(area: Area, layering: Layering, velocities: Array, tuning: Tunin
     return Earth(layering, tuning, blocks, (x, y), -np.log(velocities), depth, USUAL_ETA)
 
 
-def _patterns(name: str, kind: Kind, matrix: Array, deviation: float) -> Block:
-    return Block(name, kind, Patterns(matrix), smoothness.fixed(deviation, matrix.shape[1]))
-
-
 def _not_of_the_rock(area: Area, tuning: Tuning) -> list[Block]:
     blocks = []
     for name, kind, depth in (("statics", Kind.STATICS, 0), ("shift", Kind.PICK_SHIFT, 1)):
@@ -77,7 +85,7 @@ def _not_of_the_rock(area: Area, tuning: Tuning) -> list[Block]:
         # A delay that all stations share cannot be told from the depth of the first layer.
         prior = smoothness.smooth(cosines, largest, 1e-6, ELLIPSE_WAVE * area.cell)
         blocks.append(Block(name, kind, cosines, prior))
-    shapes = Patterns(tuning.shapes)
+    shapes = Patterns(np.eye(TERMS * len(tuning.paths)))
     for kinds in (
         (Kind.TUNING, Kind.TUNING_ABOVE, Kind.TUNING_BELOW),
         (Kind.TUNING_COS, Kind.TUNING_SIN),

@@ -13,7 +13,7 @@ from nmoplug.analysis.layers.traces import WeightedTraces
 from nmoplug.analysis.layers.within import noise_of
 from nmoplug.core.arrays import Array
 from nmoplug.earth.tomography import rays
-from nmoplug.earth.tomography.earth import Earth
+from nmoplug.earth.tomography.earth import Earth, Kind
 from nmoplug.earth.tomography.layering import apart
 from nmoplug.earth.tomography.superbins import Superbins
 from nmoplug.earth.tomography.tiles import offsets_of
@@ -34,7 +34,9 @@ def measure_delays(
     `traced` starts with the tiles' rays. Offsets beyond the layers' `apertures` are muted. If
     `smooth`, frequencies above the dominant one are left out, lest they skip a cycle.
     """
-    tables, statics = earth.tables(), earth.statics()
+    tables, statics, pooling = earth.tables(), earth.statics(), earth.layering.pooling
+    ((_, series),) = earth.of_kind(Kind.TUNING)
+    windows, series = np.arange(pooling.shape[1]), series.reshape(pooling.shape[1], -1)
     none = np.zeros((len(superbins), len(apertures)), bool)
     zero_offset = rays.trace(tables, np.tile(superbins.centres, 2), none, level).times
     zero_offset = apart(zero_offset, _CLOSEST * superbins.period)
@@ -43,12 +45,17 @@ def measure_delays(
     for traces, tiles, t0 in zip(superbins, superbins.tiles, zero_offset, strict=True):
         own = slice(first, first := first + len(tiles.ends))
         used = np.hypot(*offsets_of(tiles.ends).T)[:, None] < apertures
-        moveout = tiles.squared_times(traced.times[own], traced.gradients[own], used) - t0**2
+        squares = tiles.squared_times(traced.times[own], traced.gradients[own], used)
+        terms = earth.tuning.terms(
+            windows, traces.gather.distances[:, None], tiles.rings[tiles.of_trace, None]
+        )
+        tuning = np.vecdot(terms, series) @ pooling.T
+        moveout = (np.sqrt(np.maximum(squares, 0)) + tuning) ** 2 - t0**2
         nodes = (tiles.traces.reshape(-1, 2) - tables.low).T / tables.spacing
         late = map_coordinates(statics, nodes, order=1, mode="nearest").reshape(-1, 2).sum(axis=1)
         delays, weights = _of_traces(traces, t0, moveout, apertures, late, smooth)
         sums[:, own] = tiles.members @ np.array([weights * delays, weights])
-    return _in_windows(sums[0], sums[1], earth.layering.pooling)
+    return _in_windows(sums[0], sums[1], pooling)
 
 
 def _in_windows(weighted: Array, weights: Array, pooling: Array) -> tuple[Array, Array]:

@@ -3,7 +3,7 @@
 It finds the earth for which the sum of the delays' χ², the picks' χ² and the priors is least.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -17,7 +17,7 @@ from nmoplug.earth.tomography.layering import Layering
 from nmoplug.earth.tomography.misfit import Misfit, Picks, Rows
 from nmoplug.earth.tomography.superbins import Superbins
 from nmoplug.earth.tomography.tiles import offsets_of
-from nmoplug.earth.tomography.tuning import Tuning
+from nmoplug.earth.tomography.tuning import Tuning, weakness
 
 MOST_PASSES = 10
 # Of a step's χ² for each resolved unknown. Under the first, the step is within the errors. Under
@@ -56,23 +56,25 @@ def fit_area(
     times = layering.times()
     paths = np.sqrt(times * np.cumsum(velocities**2 * np.diff(times, prepend=0)))  # Vrms t0
     fastest = np.maximum(velocities, np.append(velocities[2:], velocities[-2:]))
-    sines2 = np.minimum(1 - STRETCH**2, 0.95**2 * np.minimum(paths / times / fastest, 1) ** 2)
+    sines2 = np.minimum(1 - STRETCH**2, 0.88**2 * np.minimum(paths / times / fastest, 1) ** 2)
     apertures = paths * np.sqrt(sines2 / (1 - sines2))
     used = np.hypot(*offsets_of(superbins.ends).T)[:, None] < apertures[1::2]
     area = start.area_of(superbins, picks, paths[-1] / 2, cell, level)
-    tuning = Tuning(paths[1::2], np.minimum(apertures[1::2], superbins.longest))
+    tuning = Tuning(paths[1::2], np.ones(len(used.T)))
     earth = level_earth(area, layering, velocities, tuning)
     bases = solver.coarse_bases(earth, FIRST_WAVE * cell)
     start.first_earth(superbins, picks, sample, earth, bases, used, level)
 
-    rows = Rows(layering, superbins.ends, superbins.of_tile, used, picks)
+    rows = Rows(layering, superbins.ends, superbins.rings, superbins.of_tile, used, picks)
     afresh, left = True, None
     for number in range(MOST_PASSES):
         traced = rays.trace(earth.tables(), rows.ends, rows.kept & afresh, level)
         delays, information = measure_delays(superbins, earth, traced, apertures, level, not number)
+        if number == 0:
+            earth.tuning = replace(tuning, strengths=weakness(information * used))
         if afresh:
             weights = noise.weights(rows, information, left, superbins.period)
-            misfit = Misfit(rows, rows.jacobian(earth, bases, traced, information), weights, traced)
+            misfit = Misfit(rows, rows.jacobian(earth, bases, traced), weights, traced)
             points = traced.legs[traced.starts[1:] - 1, rays.END_X : rays.END_Y + 1]
         misses = rows.misses(delays, traced, misfit.jacobian)
         right, active = misfit.right(misses), misfit.jacobian.active
@@ -86,7 +88,7 @@ def fit_area(
         log.debug(f"pass {number + 1}: a step of {size:.3g} in {len(active)} unknowns")
         if number < REFINEMENTS:
             bases = solver.finer_bases(misfit.jacobian, posterior)
-        afresh = number == 0 or size > LINEAR or bases != misfit.jacobian.bases
+        afresh = number == 0 or (size > LINEAR and number < 5) or bases != misfit.jacobian.bases
         if converged := not afresh and size < CONVERGED:
             break
     assert left is not None

@@ -18,11 +18,10 @@ from nmoplug.earth.tomography.layering import Layering
 from nmoplug.earth.tomography.maps import Cosines
 from nmoplug.earth.tomography.operators import Jacobian
 from nmoplug.earth.tomography.tiles import offsets_of
-from nmoplug.earth.tomography.tuning import WITH_ELLIPTICITY, weakness
+from nmoplug.earth.tomography.tuning import WITH_ELLIPTICITY
 
-# Delays that the traces are not flattened for.
 _TUNINGS = Kind.TUNING, Kind.TUNING_COS, Kind.TUNING_SIN, Kind.TUNING_ABOVE, Kind.TUNING_BELOW
-_NOT_IN_RAYS = (*_TUNINGS, Kind.PICK_SHIFT)
+_NOT_FLATTENED = (*_TUNINGS[1:], Kind.PICK_SHIFT)  # the traces still have these delays
 
 
 @dataclass(frozen=True)
@@ -57,6 +56,7 @@ class Rows:
         self,
         layering: Layering,
         ends: Array,
+        rings: Array,
         superbins: Array,
         used: Array,
         picks: Picks,
@@ -64,7 +64,7 @@ class Rows:
         """`used` says which tiles count in which windows. The arrays before it are of the tiles."""
         self.picks, self.used, self.windows = picks, used, used.shape[1]
         self.tile, self.window = np.nonzero(used)
-        self.delays = slice(len(self.tile))
+        self.delays, self.ring = slice(len(self.tile)), rings[self.tile]
         self.group = superbins[self.tile] * self.windows + self.window
         self.ends = np.concatenate([ends, np.tile(picks.points, 2)])
         self.kept = np.zeros((len(self.ends), len(layering.interval)), bool)
@@ -74,11 +74,8 @@ class Rows:
         ] = True
         self.pair = np.nonzero(self.kept)[0]
 
-    def jacobian(
-        self, earth: Earth, bases: list[Basis], traced: rays.Rays, information: Array
-    ) -> Jacobian:
-        """The delays' `information` shows which reflections are weak, and so most tuned."""
-        tunings, matrices = self._tunings(earth, weakness(information * self.used)), []
+    def jacobian(self, earth: Earth, bases: list[Basis], traced: rays.Rays) -> Jacobian:
+        tunings, matrices = self._tunings(earth), []
         for block, basis in zip(earth.blocks, bases, strict=True):
             if block.kind in tunings:
                 matrices.append(tunings[block.kind])
@@ -90,21 +87,24 @@ class Rows:
                 matrices.append(operators.along_rays(block, basis, traced))
         return Jacobian(earth, bases, matrices)
 
-    def _tunings(self, earth: Earth, weaknesses: Array) -> dict[Kind, sparse.csr_array]:
-        """The derivatives by each kind of tuning, at its knots."""
+    def _tunings(self, earth: Earth) -> dict[Kind, sparse.csr_array]:
+        """The derivatives by each kind of tuning."""
         offsets = offsets_of(self.ends[self.tile]) @ [1, 1j]
         turn, midpoints = np.exp(2j * np.angle(offsets)), (self.ends[:, :2] + self.ends[:, 2:]) / 2
         ellipticity = earth.values(Kind.C, midpoints) + 1j * earth.values(Kind.S, midpoints)
         layers = 2 * self.window + 1, np.minimum(2 * self.window + 2, len(ellipticity) - 1)
-        of_rock = (WITH_ELLIPTICITY * (ellipticity[k, self.tile] / turn).real for k in layers)
-        factors, matrices = [np.ones(len(turn)), turn.real, turn.imag, *of_rock], {}
-        for kind, own in zip(_TUNINGS, factors, strict=True):
-            matrix = earth.tuning.between_knots(
-                self.window, np.abs(offsets), own * weaknesses[self.window]
-            )
-            matrix.resize(len(self.pair), matrix.shape[1])
-            matrices[kind] = matrix.tocsr()
-        return matrices
+        of_rock = [WITH_ELLIPTICITY * (ellipticity[k, self.tile] / turn).real for k in layers]
+        terms = earth.tuning.terms(self.window, np.abs(offsets), self.ring)
+        factors = zip(_TUNINGS, (1, turn.real, turn.imag, *of_rock), strict=True)
+        return {kind: self._by_window(terms * np.c_[factor]) for kind, factor in factors}
+
+    def _by_window(self, terms: Array) -> sparse.csr_array:
+        """The derivatives of the delays, each of which has these `terms` of its own window."""
+        rows, columns = np.nonzero(terms)
+        places = rows, self.window[rows] * terms.shape[1] + columns
+        return sparse.csr_array(
+            (terms[rows, columns], places), (len(self.pair), self.windows * terms.shape[1])
+        )
 
     def misses(self, delays: Array, traced: rays.Rays, jacobian: Jacobian) -> Array:
         """Observed less modelled times, from the `delays` (tiles, windows) behind the rays."""
@@ -113,7 +113,7 @@ class Rows:
         assert isinstance(block.basis, Cosines)
         modelled = traced.times[self.kept][picked] + 2 * block.basis.at(self.picks.points) @ statics
         misses = np.concatenate([delays[self.used], self.picks.times - modelled])
-        return misses - jacobian.forward(earth.unknowns[jacobian.active], _NOT_IN_RAYS)
+        return misses - jacobian.forward(earth.unknowns[jacobian.active], _NOT_FLATTENED)
 
 
 class Misfit:

@@ -24,7 +24,9 @@ X, Y, END_X, END_Y, BY_DEPTH, BY_SLOWNESS, BY_C, BY_S, BY_ETA, BY_RATIO, LEG_COL
 # Ellipticities smaller than this have no direction to speak of. It rounds off the corner that
 # hypot(C, S) has at zero.
 FAINT = 0.003
-_TOLERANCE = 3e-5  # of the time: a Newton step that gains less is the last, and is taken on trust
+# Of the time: a Newton step that gains less is the last. A path that is a little off changes the time
+# only in second order, but its derivatives in first, and an inversion would take that for signal.
+_FOR_TIMES, _FOR_DERIVATIVES = 2e-6, 3e-8
 _MOST_STEPS = 40
 _BAND = 4  # the nodes' x and y alternate, so each is coupled to three that follow it
 
@@ -248,12 +250,12 @@ def _time(tables: Tables, path: _Path, last: int, level: bool) -> float:
 
 
 @fast_inner
-def _bend(tables: Tables, path: _Path, last: int, level: bool) -> float:
+def _bend(tables: Tables, path: _Path, last: int, level: bool, tolerance: float) -> float:
     """Move the inner nodes to where the time is least, and return that time."""
     least = 1e30
     for _ in range(_MOST_STEPS):
         time = _time(tables, path, last, level)
-        if time > least * (1 + _TOLERANCE):  # the step went too far: take half of it back
+        if time > least * (1 + _FOR_TIMES):  # the step went too far: take half of it back
             for i in range(2, 2 * last):
                 path.step[i] /= 2
                 path.nodes[i // 2, i % 2] -= path.step[i]
@@ -261,7 +263,7 @@ def _bend(tables: Tables, path: _Path, last: int, level: bool) -> float:
         least, gain = time, _solve(path.band, path.gradient, path.step, 2 * last)
         for i in range(2, 2 * last):
             path.nodes[i // 2, i % 2] += path.step[i]
-        if gain < _TOLERANCE * time:
+        if gain < tolerance * time:
             return time - gain
     return least
 
@@ -292,7 +294,8 @@ def _trace(tables: Tables, path: _Path, ends: Array, kept: Array, level: bool, r
         for k in range(len(path.below)):
             last = 2 * k + 2
             _deepen(path, ends[pair], k)
-            rays.times[pair, k] = _bend(tables, path, last, level)
+            tolerance = _FOR_DERIVATIVES if kept[pair, k] else _FOR_TIMES
+            rays.times[pair, k] = _bend(tables, path, last, level, tolerance)
             _finish(path, ends[pair], k, level, rays.gradients[pair, k])
             if kept[pair, k]:
                 for i in range(last):

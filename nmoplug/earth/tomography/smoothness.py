@@ -50,11 +50,6 @@ class Prior:
         return mean, weights @ self.candidates + np.sum(weights * (self.means - mean) ** 2)
 
 
-def fixed(deviation: float, count: int) -> Prior:
-    """Independent unknowns with a known standard deviation."""
-    return Prior(np.full((1, count), deviation**2))
-
-
 def of_unknown_size(largest: float, count: int) -> Prior:
     """Independent unknowns with one standard deviation, which is at most `largest`."""
     return Prior(np.outer((largest * _SIZES) ** 2, np.ones(count)))

@@ -60,14 +60,20 @@ class Sample:
         return algebra.is_ellipse(self.ellipses.w) & ~np.isin(self.ellipses.status, _UNMEASURED)
 
     def velocities(self, layering: Layering) -> Array | None:
-        """Of each layer, by Dix's equation (eq. 35) on the median velocities along the strike."""
+        """Of each layer, by Dix's equation (eq. 35) on the median velocities along the strike.
+
+        Within an interval they follow the trend of the whole section.
+        """
         times, known = layering.times()[1::2], self.measured.any(axis=0)
         if not known.any():
             return None
         slowest = np.where(self.measured, algebra.principal(self.ellipses.w)[1], np.nan)
         squares = np.interp(times, times[known], 1 / np.nanmedian(slowest[:, known], axis=0))
         interval = np.diff(times * squares, prepend=0) / np.diff(times, prepend=0)
-        return np.repeat(np.sqrt(interval.clip(squares / 2, 3 * squares)), 2)
+        logs = np.repeat(np.log(interval.clip(squares / 2, 3 * squares)) / 2, 2)
+        trend = np.polynomial.Polynomial.fit(layering.times(), logs, 1)(layering.times())
+        means = np.bincount(layering.interval, logs - trend) / (2 * layering.counts)
+        return np.exp(trend + means[layering.interval])
 
     def times(self, superbins: Array, offsets: Array) -> Array:
         """Of the reflections at some `offsets`, each under one of the sample's `superbins`."""
@@ -117,15 +123,17 @@ def first_earth(
     observed, centres = sample.times(of_tile, offsets), superbins.centres[of_tile]
     measured = sample.measured[np.searchsorted(sample.superbins, of_tile)] & np.isfinite(observed)
     ends = np.hstack([centres - offsets / 2, centres + offsets / 2])
-    rows = Rows(earth.layering, ends, of_tile, used[tiles] & measured, picks)
+    rows = Rows(
+        earth.layering, ends, superbins.rings[tiles], of_tile, used[tiles] & measured, picks
+    )
     information = np.full(observed.shape, (_MOVEOUT_ERROR * superbins.period) ** -2)
     weights = noise.weights(rows, information, None, superbins.period)
     for _ in range(_STEPS):
         traced = rays.trace(earth.tables(), rows.ends, rows.kept, level)
-        jacobian = rows.jacobian(earth, bases, traced, information)
+        jacobian = rows.jacobian(earth, bases, traced)
         misses = rows.misses(observed - traced.times[: len(ends), 1::2], traced, jacobian)
-        statics = jacobian.forward(earth.unknowns[jacobian.active], (Kind.STATICS,))
-        misses[rows.delays] -= statics[rows.delays]
+        others = jacobian.forward(earth.unknowns[jacobian.active], (Kind.STATICS, Kind.TUNING))
+        misses[rows.delays] -= others[rows.delays]
         misfit = Misfit(rows, jacobian, weights, traced)
         right = misfit.right(misses)
         earth.unknowns[jacobian.active] = solver.choose_priors(

@@ -42,6 +42,7 @@ class Superbins:
         self.longest = float(np.quantile([np.hypot(*each.T).max() for _, each in geometry], 0.9))
         self.tiles = [Tiles.of(*each, self.longest) for each in geometry]
         self.ends = np.concatenate([tiles.ends for tiles in self.tiles])
+        self.rings = np.concatenate([tiles.rings for tiles in self.tiles])
         counts = [len(tiles.ends) for tiles in self.tiles]
         self.of_tile = np.repeat(np.arange(len(counts)), counts)
 

@@ -12,9 +12,8 @@ from nmoplug.core import algebra
 from nmoplug.core.arrays import Array
 
 RINGS = 6
-_EDGES = (
-    np.arange(1, RINGS) / RINGS
-) ** 1.15  # over the longest offset; shallow rays need thin rings
+# The rings' edges, over the longest offset. Shallow reflectors need thin rings at short offsets.
+_EDGES = (np.arange(1, RINGS) / RINGS) ** 1.15
 _SECTORS = np.arange(3, 3 + RINGS)  # in half of each ring, so that tiles are roughly square
 
 
@@ -25,6 +24,7 @@ class Tiles:
     of_trace: Array  # the tile of each trace
     traces: Array  # (traces, 4): x and y of the source, and of the receiver
     ends: Array  # (tiles, 4): their means
+    rings: Array
 
     @classmethod
     def of(cls, midpoints: Array, offsets: Array, longest: float) -> "Tiles":
@@ -35,7 +35,9 @@ class Tiles:
         labels, of_trace = np.unique(sectors * RINGS + rings, return_inverse=True)
         traces = np.hstack([midpoints - halves, midpoints + halves])
         members = np.eye(len(labels))[of_trace].T
-        return cls(of_trace, traces, members @ traces / members.sum(axis=1)[:, None])
+        return cls(
+            of_trace, traces, members @ traces / members.sum(axis=1)[:, None], labels % RINGS
+        )
 
     @property
     def members(self) -> Array:

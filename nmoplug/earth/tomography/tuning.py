@@ -2,8 +2,9 @@
 
 They change a reflection's waveform with the angle of incidence, and that looks like a delay. No
 number of superbins averages it away. As in the layered fit, it is a random function of the
-logarithm of the NMO stretch, whose slope changes slowly. The fit sees how it bends, and so learns
-how large is the straight part, which passes for velocity.
+logarithm of the NMO stretch, whose slope changes slowly. Events that cross the reflection add a
+jitter from one ring of offsets to the next. The fit sees the bends and the jitter, and so learns how
+large is the straight part, which passes for velocity.
 
 Where the rock is anisotropic, the angle and the reflection coefficients change with azimuth. So
 the tuning has a part that goes with the ellipticity above the reflector, and one with that below.
@@ -12,15 +13,17 @@ the tuning has a part that goes with the ellipticity above the reflector, and on
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import sparse
-from scipy.linalg import block_diag
 from scipy.ndimage import uniform_filter1d
 
 from nmoplug.core.arrays import Array
+from nmoplug.earth.tomography.tiles import RINGS
 
-KNOTS = 6  # in offset, besides zero
-MEMORY = 0.3  # of ln stretch: the correlation length of the slope
-JITTER = 0.03  # the variance of a random walk, over that of the slope: events that cross
+_POWERS = np.arange(1, 4)  # of the series for the smooth part
+TERMS = len(_POWERS) + RINGS  # the unknowns of each window
+JITTER = (
+    0.04  # its rms, over that of the slope; full-wave synthetics of thin beds give 0.03 to 0.04
+)
+MEMORY = 0.3  # of ln stretch: the slope changes by about its own size over this
 WITH_ELLIPTICITY = 2.0  # the relative change of the tuning, over the ellipticity that makes it
 
 
@@ -29,30 +32,14 @@ class Tuning:
     """Arrays have a value for each window."""
 
     paths: Array  # Vrms t0
-    longest: Array  # offset
+    strengths: Array  # relative to the other windows
 
-    @property
-    def shapes(self) -> Array:
-        """The delays at each window's knots, for independent unknowns that are slopes [s]."""
-        distances = np.outer(self.longest / self.paths, np.linspace(0, 1, KNOTS + 1))
-        stretches, parts = np.log1p(distances**2) / 2, []
-        for own in stretches:
-            steps, middles = np.diff(own), (own[1:] + own[:-1]) / 2
-            alike = np.exp(-np.abs(middles[:, None] - middles) / MEMORY)
-            root = np.linalg.cholesky(np.outer(steps, steps) * alike + JITTER * np.diag(steps))
-            parts.append(np.cumsum(np.insert(root, 0, 0, axis=0), axis=0))
-        return block_diag(*parts)
-
-    def between_knots(self, windows: Array, distances: Array, factors: Array) -> sparse.coo_array:
-        """The matrix that takes the knots' delays to some rows', times their `factors`."""
-        places = np.minimum(distances / self.longest[windows], 1) * KNOTS
-        before = np.minimum(places.astype(int), KNOTS - 1)
-        beyond = (places**2 - before**2) / (2 * before + 1)  # linear in the squared offset
-        columns = windows * (KNOTS + 1) + before + np.array([[0], [1]])
-        rows = np.tile(np.arange(len(windows)), 2)
-        values = (factors * np.array([1 - beyond, beyond])).ravel()
-        shape = len(windows), len(self.paths) * (KNOTS + 1)
-        return sparse.coo_array((values, (rows, columns.ravel())), shape)
+    def terms(self, windows: Array, distances: Array, rings: Array) -> Array:
+        """The delays for a unit of each of the TERMS unknowns [s], along a last axis."""
+        stretch = np.log1p((distances / self.paths[windows]) ** 2).clip(max=4 * MEMORY) / 2
+        series = MEMORY * (stretch[..., None] / MEMORY) ** _POWERS / _POWERS.cumprod()
+        jitter = JITTER * np.eye(RINGS)[np.broadcast_to(rings, stretch.shape)]
+        return self.strengths[windows][..., None] * np.concatenate([series, jitter], axis=-1)
 
 
 def weakness(information: Array) -> Array:
