@@ -24,8 +24,8 @@ X, Y, END_X, END_Y, BY_DEPTH, BY_SLOWNESS, BY_C, BY_S, BY_ETA, BY_RATIO, LEG_COL
 # Ellipticities smaller than this have no direction to speak of. It rounds off the corner that
 # hypot(C, S) has at zero.
 FAINT = 0.003
-# Of the time: a Newton step that gains less is the last. A path that is a little off changes the time
-# only in second order, but its derivatives in first, and an inversion would take that for signal.
+# Of the time: a Newton step that gains less is the last. A path that is a little off changes the
+# time in second order, but its derivatives in first, and an inversion takes that for signal.
 _FOR_TIMES, _FOR_DERIVATIVES = 2e-6, 3e-8
 _MOST_STEPS = 40
 _BAND = 4  # the nodes' x and y alternate, so each is coupled to three that follow it

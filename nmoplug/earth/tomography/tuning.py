@@ -3,8 +3,8 @@
 They change a reflection's waveform with the angle of incidence, and that looks like a delay. No
 number of superbins averages it away. As in the layered fit, it is a random function of the
 logarithm of the NMO stretch, whose slope changes slowly. Events that cross the reflection add a
-jitter from one ring of offsets to the next. The fit sees the bends and the jitter, and so learns how
-large is the straight part, which passes for velocity.
+jitter from one ring of offsets to the next. The fit sees the bends and the jitter, and so learns
+how large is the straight part, which passes for velocity.
 
 Where the rock is anisotropic, the angle and the reflection coefficients change with azimuth. So
 the tuning has a part that goes with the ellipticity above the reflector, and one with that below.
