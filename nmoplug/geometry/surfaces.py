@@ -7,6 +7,7 @@ import numpy as np
 
 from nmoplug.core.arrays import Array
 from nmoplug.core.axes import Grid
+from nmoplug.core.threads import serial_algebra
 from nmoplug.geometry import lattice
 
 ON_NODE = 1e-4  # of a step: the rounding of coordinates in a header
@@ -85,7 +86,8 @@ class Scattered:
         if not sound.any():
             return
         self.triangles, self.gap = triangles, float(np.median(c[sound]))
-        self.affine = triangles.transform
+        with serial_algebra:  # threads would slow its many tiny solutions thirtyfold
+            self.affine = triangles.transform
         self.sound = np.append(sound, False)  # SciPy numbers the outside -1
         inner, opposite = np.nonzero(sound[:, None] & ~self.sound[triangles.neighbors])
         self.edges = triangles.simplices[inner[:, None], (opposite[:, None] + [1, 2]) % 3]

@@ -156,7 +156,7 @@ def _entry(p: Parameter) -> str:
 def _explain(error: OSError) -> str:
     cures = {
         "No such file or directory": "check the name",
-        "No space left on device": "free some space, or write elsewhere with datapath=",
+        "No space left on device": "free some space, or write elsewhere",
         "Is a directory": "name a file",
         "Read-only file system": "write elsewhere",
         "Permission denied": "check its permissions",

@@ -11,6 +11,7 @@ from pyogrio import list_layers, raw
 from nmoplug import (
     Axis,
     Ellipses,
+    Grid,
     dix,
     read_avo,
     read_ellipses,
@@ -18,6 +19,7 @@ from nmoplug import (
     write_avo,
     write_ellipses,
 )
+from nmoplug.core.axes import ROTATED_LABELS
 from nmoplug.formats import rsf
 
 STORED = Path(__file__).parents[1] / "stored"
@@ -116,3 +118,43 @@ def test_only_a_rock_cube_has_depths_and_they_follow_its_unit(sh):
     with rsf.Reader(sh.folder / "plain.rsf") as plain:
         assert (plain.header.axis(2).n, plain.header.number("nmoplug_format", 0)) == (46, 2)
     sh.refuses("sfazattr < plain.rsf attr=depth", "no 'depth'")
+
+
+@pytest.fixture
+def dipping(sh):
+    """A cube on a turned grid, whose velocities tell its bins apart."""
+    grid = Grid((Axis(30, 50, 100), Axis(20, 0, 150)), 70, (1000, 2000))
+    grid = replace(
+        grid,
+        axes=tuple(replace(a, label=n) for a, n in zip(grid.axes, ROTATED_LABELS, strict=True)),
+    )
+    vfast = (2600 + grid.points() @ [0.1, 0.03]).reshape(20, 30, 1)
+    cube = Ellipses.from_axes([1, 2], vfast, 2400, 30, grid=grid, unit="m")
+    write_ellipses(sh.folder / "turned.rsf", cube)
+    return cube
+
+
+def test_a_transposed_cube_keeps_its_places(sh, dipping):
+    samples, header = rsf.read(sh.folder / "turned.rsf")
+    axes = [header.axis(k) for k in (1, 2, 4, 3)]
+    keys = {"grid_azimuth": 70, "grid_x0": 1000, "grid_y0": 2000, "length_unit": "m"}
+    rsf.write(sh.folder / "swapped.rsf", samples.swapaxes(0, 1), axes, keys)
+    rows = sh.table("sfgendix < swapped.rsf | sfgendix inv=y | sfazattr csv=y")
+    found = np.array([(row["x"], row["y"], row["vfast"]) for row in rows])
+    np.testing.assert_allclose(found[:, 2], 2600 + found[:, :2] @ [0.1, 0.03], rtol=1e-5)
+    assert found[:, 0].max() == pytest.approx(dipping.x.max())
+
+
+@pytest.mark.parametrize("blocks", [8, 200])
+def test_no_room_for_a_geopackage(sh, dipping, blocks):
+    sh.refuses(f"ulimit -f {blocks}; sfazattr < turned.rsf gpkg=out.gpkg crs=EPSG:32631", "TMPDIR")
+    assert not (sh.folder / "out.gpkg").exists()
+
+
+@pytest.mark.skipif(not Path("/dev/full").exists(), reason="needs /dev/full")
+def test_a_full_disk_leaves_no_part_of_a_set_of_tables(sh):
+    write_ellipses(sh.folder / "one.rsf", Ellipses.from_axes([1, 2], 2600, 2400, 30, unit="m"))
+    (sh.folder / "out-1.txt").symlink_to("/dev/full")
+    failed = sh.attempt("sfazattr < one.rsf tables=out.txt")
+    assert "no space" in failed.stderr and "datapath" not in failed.stderr
+    assert not (sh.folder / "out-2.txt").exists()

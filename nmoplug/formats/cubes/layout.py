@@ -1,6 +1,7 @@
 """What the cubes have in common: their kind, their unit and their midpoint axes."""
 
 import math
+import re
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
@@ -115,7 +116,25 @@ def grid_of(header: Header, skip: int) -> Grid:
     if len(axes) > 2:
         raise InputError(f"{header.name} has {len(axes)} midpoint axes; give at most two")
     origin = (header.number("grid_x0", 0.0), header.number("grid_y0", 0.0))
-    return Grid(axes, header.number("grid_azimuth", 90.0), origin)
+    azimuth = header.number("grid_azimuth", 90.0)
+    if len(axes) == 2 and min(axis.n for axis in axes) > 1 and _are_transposed(*axes):
+        # A grid's second axis lies anticlockwise of its first, and so here it runs backwards.
+        first = replace(axes[0], label=ROTATED_LABELS[0])
+        second = replace(axes[1], o=-axes[1].o, d=-axes[1].d, label=ROTATED_LABELS[1])
+        return Grid((first, second), (azimuth - 90) % 360, origin)
+    return Grid(axes, azimuth, origin)
+
+
+def _are_transposed(first: Axis, second: Axis) -> bool:
+    """Whether the labels say that y comes before x, as after sftransp."""
+    names = (
+        rf"((midpoint|cdp|cmp|bin)[ _-]?)?({name})|{turned}"
+        for name, turned in zip(
+            ("y|north(ing)?", "x|east(ing)?"), ROTATED_LABELS[::-1], strict=True
+        )
+    )
+    pairs = zip(names, (first, second), strict=True)
+    return all(re.fullmatch(name, axis.label, re.IGNORECASE) for name, axis in pairs)
 
 
 @contextmanager

@@ -7,7 +7,7 @@ import warnings
 from collections.abc import Iterable
 from contextlib import closing
 from pathlib import Path
-from tempfile import TemporaryDirectory
+from typing import Any
 
 import numpy as np
 
@@ -22,6 +22,25 @@ from nmoplug.formats.export.attributes import Rows
 _LINE = np.dtype([("order", "u1"), ("type", "<u4"), ("count", "<u4"), ("ends", "<f8", (2, 2))])
 _LITTLE_ENDIAN, _LINE_STRING = 1, 2
 SAME_UNIT = 1e-4  # relative: the survey foot and the international one are both "ft"
+
+
+def _no_room(path: Path, cause: object) -> InputError:
+    return InputError(
+        f"the GeoPackage is put together in {path.parent.parent} first, and that failed ({cause}); "
+        "free some space there, or set TMPDIR to a larger disk"
+    )
+
+
+def _query(path: Path, query: str) -> Any:
+    """One value from a package. GDAL does not always tell that a disk was too full to hold it."""
+    try:
+        with closing(sqlite3.connect(path)) as database:
+            row = database.execute(query).fetchone()
+    except sqlite3.Error as error:
+        raise _no_room(path, error) from None
+    if row is None:
+        raise _no_room(path, "it is empty")
+    return row[0]
 
 
 def _write(
@@ -49,7 +68,7 @@ def _write(
             f"crs={crs} is no known coordinate system; give its code, such as crs=EPSG:32631"
         ) from None
     except (errors.DataSourceError, errors.DataLayerError) as error:
-        raise InputError(f"cannot write the GeoPackage in {path.parent}: {error}") from None
+        raise _no_room(path, error) from None
 
 
 def _scale(folder: Path, crs: str | None, unit: str) -> float:
@@ -58,9 +77,8 @@ def _scale(folder: Path, crs: str | None, unit: str) -> float:
         log.warning("without crs=, a GIS cannot place the bars on its other maps")
         return 1.0
     _write(probe := folder / "crs.gpkg", "crs", np.zeros((0, 2, 2)), {}, crs, append=False)
-    with closing(sqlite3.connect(probe)) as database:
-        query = "SELECT definition FROM gpkg_spatial_ref_sys JOIN gpkg_contents USING (srs_id)"
-        (definition,) = database.execute(query).fetchone()
+    query = "SELECT definition FROM gpkg_spatial_ref_sys JOIN gpkg_contents USING (srs_id)"
+    definition = _query(probe, query)
     horizontal = definition.partition("VERT_CS")[0]
     stated = re.findall(r'UNIT\["([^"]*)",([\d.e+-]+)', horizontal)
     if not (stated and re.search(r"PROJCS|LOCAL_CS", horizontal)):
@@ -88,8 +106,8 @@ def write_bars(
 ) -> int:
     """Write a layer for each event, of bars that long in `unit`. Returns the number of bars."""
     count = 0
-    with files.open_output(path) as stream, TemporaryDirectory() as folder:
-        scale, package = _scale(Path(folder), crs, unit), Path(folder, "bars.gpkg")
+    with files.open_output(path) as stream, files.scratch_folder() as folder:
+        scale, package = _scale(folder, crs, unit), folder / "bars.gpkg"
         for block, rows in enumerate(blocks):
             for event, azimuths in enumerate(rows.azimuth.T):
                 drawn = np.isfinite(azimuths)
@@ -98,6 +116,8 @@ def write_bars(
                 columns = {name: values[drawn] for name, values in _fields(rows, event).items()}
                 _write(package, f"event_{event + 1}", ends, columns, crs, append=block > 0)
                 count += len(ends)
+        if _query(package, "SELECT sum(feature_count) FROM gpkg_ogr_contents") != count:
+            raise _no_room(package, "bars are missing")
         with package.open("rb") as written:
             shutil.copyfileobj(written, stream)
     return count

@@ -87,6 +87,8 @@ def write_horizons(
                 lines = [] if count else _heading(style, own, segy_unit(unit))
                 lines += _lines(style, rows, event, own, scale, null)
                 stream.write("".join(f"{line}\n" for line in lines).encode())
+        for stream in streams:  # so that a full disk fails before any file takes its place
+            stream.flush()
     return list(targets)
 
 
