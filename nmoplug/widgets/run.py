@@ -281,6 +281,8 @@ def _causes(effective: Ellipses, measured: Ellipses, rock: Ellipses | None) -> s
             f"Dip, overburden and near surface add {points:.1f} points, fast toward "
             f"{azimuth:.0f}°, to the rock's ellipse."
         )
+        if points < 2 * measured.anisotropy_err[0]:
+            sentences.append("That is within the measured error.")
     # Levin (1971): along a dip φ the NMO velocity is V / cos φ, and the time slope 2 sin φ / V.
     sine = np.hypot(*effective.slopes[0]) * effective.vslow[0] / 2
     if sine < 1 and (points := 100 * ((1 - sine**2) ** -0.5 - 1)) > _LEAST_DIP_EFFECT:

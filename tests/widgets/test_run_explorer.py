@@ -88,3 +88,20 @@ def test_the_scan_peaks_at_the_true_ellipse_from_a_wrong_one():
     azimuths, strengths = np.arange(0, 180, 10.0), np.arange(9.0)
     values = scan_anisotropy(gather, circle, azimuths, strengths)
     assert np.unravel_index(values.argmax(), values.shape) == (13, 4) and values.max() <= 1
+
+
+def test_a_run_from_python_is_opened_again(explored, tmp_path):
+    survey = nmoplug.Survey(explored / "my line.sgy", bin=(200, 200), maxoff=3300)
+    survey.run(tmp_path, times=[2.14, 2.58], statics=False, multiples=False, tomography=False)
+    explorer = nmoplug.explore(tmp_path, clicks=False)
+    explorer.controls["Traces"].click()
+    assert quiet(explorer) and 3000 < explorer.gather.distances.max() <= 3300
+    assert "nothing has been taken out" in explorer.summary.value
+
+
+def test_one_superbin_that_is_sampled_in_time(explored):
+    survey = nmoplug.Survey(explored / "my line.sgy", bin="all")
+    explorer = nmoplug.explore(survey.estimate(), survey, clicks=False)
+    explorer.controls["time"].value = 2.58
+    explorer.controls["Traces"].click()
+    assert quiet(explorer) and explorer.gather.fold == 1200 and "2.580" in explorer.summary.value
