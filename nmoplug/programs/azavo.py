@@ -38,6 +38,10 @@ class Options(GatherOptions, EventOptions):
         0.0, "with spreading=y: the traces already carry a gain of time to this power"
     )
     align: bool = option(True, "find and remove residual moveout")
+    scale: bool | None = option(
+        None, "take out the sources' and receivers' gains; by default where they are uneven"
+    )
+    multiples: bool = option(False, "first suppress multiples, as sfazvelan can")
     balance: bool = option(
         False, "take out each trace's gain, and with it any anisotropy that all reflections share"
     )
@@ -68,7 +72,7 @@ class Options(GatherOptions, EventOptions):
 def run(options: Options) -> None:
     velocity = options.open_velocity()
     gathers = options.open(
-        once=options.scheduler is None and options.checkpoint is None,
+        once=options.scheduler is None and options.checkpoint is None and not options.scale,
         like=(velocity.grid, velocity.place_unit) if velocity.grid else None,
     )
     from nmoplug.analysis.avo.estimator import AvoSettings
@@ -79,6 +83,7 @@ def run(options: Options) -> None:
         tpow=options.tpow,
         align=options.align,
         balance=options.balance,
+        multiples=options.multiples,
         snap=snap_seconds(options.snap, SNAP),
     )
     events, results = amplitudes(
@@ -87,6 +92,7 @@ def run(options: Options) -> None:
         options,
         settings,
         samples=options.samples,
+        scale=options.scale,
         scheduler=options.scheduler,
         checkpoint=options.checkpoint,
     )

@@ -10,7 +10,7 @@ import numpy as np
 from nmoplug.analysis.avo.result import AzimuthalAvo
 from nmoplug.core.arrays import Array
 from nmoplug.core.axes import Axis
-from nmoplug.core.exceptions import InputError, log
+from nmoplug.core.exceptions import InputError, NotInTheData, log
 from nmoplug.core.gather import Gather
 from nmoplug.core.status import Status, Tally
 from nmoplug.formats.cubes import avo
@@ -22,6 +22,7 @@ from nmoplug.survey.events import Events
 
 if TYPE_CHECKING:
     from nmoplug.analysis.avo.estimator import AvoSettings
+    from nmoplug.earth.coupling import Coupling
 
 NARROW = 15.0  # degrees: over fewer, a gradient changes the amplitude by under 7 % of itself
 
@@ -32,6 +33,7 @@ class Job:
     velocity: VelocityField
     times: Array | None  # (midpoints, events), or one row for all
     own_events: bool  # those of the velocity, in place of `times`
+    coupling: "Coupling | None"
 
     def __call__(self, index: int, gather: Gather) -> Array:
         from nmoplug.analysis.avo.estimator import analyse
@@ -40,7 +42,10 @@ class Job:
         times = None if self.times is None else self.times[index % len(self.times)]
         if self.own_events:
             times = _events(self.velocity.source, gather.x, gather.y, gather.unit)
-        return avo.encode(analyse(gather, effective, times, self.settings))
+        errors = None
+        if self.coupling is not None and gather.fold:
+            gather, errors = self.coupling.corrected(gather)
+        return avo.encode(analyse(gather, effective, times, self.settings, errors))
 
 
 def _events(velocity: Velocity, x: float, y: float, unit: str) -> Array | None:
@@ -72,11 +77,16 @@ def amplitudes(
     settings: "AvoSettings",
     *,
     samples: bool = False,
+    scale: bool | None = None,
     scheduler: str | None = None,
     checkpoint: PathLike | None = None,
 ) -> tuple[Axis | int, Iterator[AzimuthalAvo]]:
-    """The time axis or the number of events, and then the fits of each superbin in turn."""
+    """The time axis or the number of events, and then the fits of each superbin in turn.
+
+    Stations' gains are taken out if `scale`; by default, where a few superbins show uneven ones.
+    """
     from nmoplug.analysis.avo.estimator import from_surface
+    from nmoplug.survey.coupling import needs_scaling, station_gains
 
     grid, unit = gathers.grid, gathers.unit
     times = events.event_times(grid, unit, gathers.time, gathers.header)
@@ -96,8 +106,18 @@ def amplitudes(
     identity = asdict(settings) | {"times": times is not None and crc32(times.tobytes())}
     identity |= {"maxangle": identity.pop("max_angle"), "samples": not count}
     identity["velocity"] = checkpoint and field.fingerprint
+    coupling = None
+    if scale or (scale is None and not settings.balance and needs_scaling(gathers, field)):
+        try:
+            deciding = {"velocity": identity["velocity"]}
+            coupling = station_gains(gathers, field, scheduler, checkpoint, deciding)
+        except NotInTheData as why:
+            if scale:
+                raise
+            log.warning(f"the traces' gains are uneven, but {why}")
+    identity["scale"] = coupling is not None
     found = map_gathers(
-        Job(settings, field, times, own is not None),
+        Job(settings, field, times, own is not None, coupling),
         gathers,
         forked=True,
         scheduler=scheduler,

@@ -2,7 +2,7 @@
 
 import time
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -12,7 +12,7 @@ from nmoplug.core.arrays import Array
 from nmoplug.core.exceptions import InputError, NotInTheData, log
 from nmoplug.core.gather import Gather
 from nmoplug.formats.files import PathLike
-from nmoplug.formats.prestack.gathers import Gathers, Request
+from nmoplug.formats.prestack.gathers import Gathers
 from nmoplug.formats.prestack.rebinning import overlap
 from nmoplug.formats.text.statics import KINDS, StationStatics
 from nmoplug.formats.velocity import VelocityField
@@ -111,12 +111,7 @@ def _survey(gathers: Gathers, choices: StaticsChoices) -> tuple["Stations", Gath
             "the traces share no sources or receivers; give unmigrated traces with their "
             "stations' coordinates, or raise tolerance= if those vary from trace to trace"
         )
-
-    def needed(index: int) -> Request:
-        request = gathers.everything(index)
-        return request if chosen[index] else request.select(np.zeros(0, int))
-
-    return stations, replace(gathers, everything=needed)
+    return stations, gathers.only(chosen)
 
 
 def _table(found: "Solution", stations: "Stations", gathers: Gathers) -> StationStatics:

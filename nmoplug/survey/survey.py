@@ -389,6 +389,7 @@ class Survey:
         horizons: Horizons | None = None,
         corners: PathLike | ArrayLike | None = None,
         samples: bool = False,
+        scale: bool | None = None,
         scheduler: str | None = None,
         checkpoint: PathLike | None = None,
         **fitting: Any,
@@ -403,6 +404,8 @@ class Survey:
             The events, as for `estimate`; by default those of `velocity`.
         samples : bool
             Fit every sample, even if `velocity` holds events.
+        scale : bool, optional
+            Take out the sources' and receivers' gains; by default where they are uneven.
         scheduler, checkpoint
             See `Survey`.
         **fitting
@@ -422,6 +425,7 @@ class Survey:
                 Events.of(times, horizons, corners),
                 AvoSettings(**fitting),
                 samples=samples,
+                scale=scale,
                 scheduler=scheduler,
                 checkpoint=checkpoint,
             )

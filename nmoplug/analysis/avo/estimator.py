@@ -6,9 +6,10 @@ from typing import Any
 import numpy as np
 
 from nmoplug.analysis.avo import ruger
-from nmoplug.analysis.avo.flattening import FEWEST, Flattened, flatten
+from nmoplug.analysis.avo.flattening import FEWEST, Flattened, flatten, gains_along
 from nmoplug.analysis.avo.incidence import fast_direction, incident_medium, trace_rays
 from nmoplug.analysis.avo.result import PER_EVENT, AzimuthalAvo
+from nmoplug.analysis.settings import FitSettings
 from nmoplug.core.arrays import Array, ArrayLike
 from nmoplug.core.axes import Axis
 from nmoplug.core.ellipse import Ellipses
@@ -17,6 +18,7 @@ from nmoplug.core.gather import Gather
 from nmoplug.core.status import Status, worst
 from nmoplug.intervals.dix import check_times
 from nmoplug.intervals.interpolation import resample
+from nmoplug.signal import gains
 from nmoplug.signal.gains import are_live
 
 LEAST_FOLD = 20  # with fewer, too few are left over from the terms to judge the errors
@@ -39,6 +41,7 @@ class AvoSettings:
     align: bool = True
     balance: bool = False
     snap: float = 0.0
+    multiples: bool = False
 
     def check(self) -> None:
         if not 5 <= self.max_angle <= 60:
@@ -68,7 +71,7 @@ def _snapped(flat: Flattened, times: Array, most: float) -> Array:
     return np.where(heights.any(axis=1), at[heights.argmax(axis=1)], times)
 
 
-def _fit(flat: Flattened, times: Array) -> dict[str, Array]:
+def _fit(flat: Flattened, times: Array, gain_errors: Array | None) -> dict[str, Array]:
     """The fields of the result at some `times`."""
     place = np.clip((times - flat.t0[0]) / flat.traces.time.d, 0, len(flat.t0) - 1)
     upper, lower = np.floor(place + 1e-3).astype(int), np.ceil(place - 1e-3).astype(int)
@@ -86,6 +89,10 @@ def _fit(flat: Flattened, times: Array) -> dict[str, Array]:
     covariance[:, 1:, 1:] += at(flat.moveout_variances)[..., None] * np.eye(3)
     for errors in flat.stations:
         covariance += errors.covariance(fit.influence, at(errors.pattern) * rays.spreading)
+    if gain_errors is not None:
+        fitted = fit.values[:, :1] + fit.values[:, 1:2] * rays.sin2
+        effects = (fit.influence * (weights * fitted)[:, None]) @ gain_errors
+        covariance += effects @ effects.swapaxes(1, 2) / gain_errors.shape[1]
     # An error in the interval's ellipse scales sin²θ, and with it the gradient, by azimuth.
     covariance[:, 1:, 1:] += fit.values[:, 1, None, None] ** 2 * at(flat.angle_covariance)
     least = np.linalg.eigvalsh(covariance[:, 2:, 2:])[:, 0]
@@ -110,24 +117,57 @@ def _fit(flat: Flattened, times: Array) -> dict[str, Array]:
     return found | {"fold": fold, "status": np.select(list(verdicts.values()), list(verdicts))}
 
 
+def _is_usable(gather: Gather, effective: Ellipses) -> bool:
+    enough = gather.fold >= FEWEST and gather.distances.any() and gather.time.n > 2
+    return bool(enough and np.isfinite(effective.vslow).any())
+
+
+def gains_of(gather: Gather, effective: Ellipses) -> tuple[Array, Array]:
+    """Each trace's gain relative to the others and its variance, as all its reflections show it."""
+    if not _is_usable(gather, effective):
+        return np.ones(gather.fold), np.full(gather.fold, np.inf)
+    rows = slice(int(np.searchsorted(effective.t0, gather.time.o - 1e-6)), None)
+    rays = trace_rays(effective, incident_medium(effective), gather, rows, False, 0.0)
+    return gains_along(gather, rays)
+
+
+def _without_multiples(gather: Gather, effective: Ellipses) -> Gather:
+    """The suppression works on balanced traces, so each gets its own level back."""
+    from nmoplug.analysis.multiples.suppress import suppress_multiples
+
+    speeds = np.sqrt(effective.vfast * effective.vslow)
+    known = np.isfinite(speeds)
+    guide = np.interp(gather.time.values, effective.t0[known], speeds[known])
+    balanced = gains.balance(gather)
+    levels = np.abs(gather.data).max(axis=1) / np.abs(balanced.data).max(axis=1)
+    primaries = suppress_multiples(balanced, None, FitSettings(), guide)[0]
+    return replace(gather, data=primaries.data * levels[:, None])
+
+
 def analyse(
-    gather: Gather, effective: Ellipses, times: Array | None, settings: AvoSettings
+    gather: Gather,
+    effective: Ellipses,
+    times: Array | None,
+    settings: AvoSettings,
+    gain_errors: Array | None = None,
 ) -> AzimuthalAvo:
     """`azimuthal_avo` on checked arguments, with the ellipses sampled on `from_surface`.
 
-    A time that is NaN gives no data.
+    A time that is NaN gives no data. `gain_errors`, shaped (traces, draws), are likely sets of the
+    relative errors of the scaling that the traces have had.
     """
     t0 = np.array(gather.time.values if times is None else times)
     fields: dict[str, Any] = {name: np.full(len(t0), np.nan) for name in PER_EVENT}
     fields |= {"t0": t0, "fold": np.zeros(len(t0)), "status": np.full(len(t0), Status.NO_DATA)}
     where: dict[str, Any] = {"x": np.array(gather.x), "y": np.array(gather.y), "unit": gather.unit}
     where["time"] = gather.time if times is None else None
-    gather = gather.select(are_live(gather))
+    gather = gather.select(live := are_live(gather))
+    gain_errors = None if gain_errors is None else gain_errors[live]
     wanted = np.flatnonzero((t0 > gather.time.o - 1e-6) & (t0 < gather.time.last + 1e-6))
-    usable = gather.fold >= FEWEST and gather.distances.any() and gather.time.n > 2
-    if not (usable and wanted.size and np.isfinite(effective.vslow).any()):
+    if not (wanted.size and _is_usable(gather, effective)):
         return AzimuthalAvo(**fields, **where)
 
+    gather = _without_multiples(gather, effective) if settings.multiples else gather
     margin = np.inf if settings.balance else MARGIN + settings.snap
     span = max(t0[wanted].min() - margin, gather.time.o - 1e-6), t0[wanted].max() + margin
     rows = slice(*np.searchsorted(effective.t0, span))
@@ -145,7 +185,7 @@ def analyse(
     if settings.snap:
         t0[wanted] = _snapped(flat, t0[wanted], settings.snap)
     for part in np.array_split(wanted, min(len(wanted), 1 + len(wanted) * gather.fold // _BLOCK)):
-        for name, values in _fit(flat, t0[part]).items():
+        for name, values in _fit(flat, t0[part], gain_errors).items():
             fields[name][part] = values
     for name, values in fast_direction(effective, t0[wanted]).items():
         fields[name][wanted] = values
@@ -167,6 +207,7 @@ def azimuthal_avo(
     align: bool = True,
     balance: bool = False,
     snap: float = 0.0,
+    multiples: bool = False,
 ) -> AzimuthalAvo:
     """Fit Rüger's azimuthal AVO gradient to a gather's amplitudes along its moveout.
 
@@ -192,6 +233,8 @@ def azimuthal_avo(
         all share in proportion goes with it.
     snap : float
         How far each event may move to the strongest peak or trough of the stack [s].
+    multiples : bool
+        First suppress multiples, as `estimate` can.
 
     Returns
     -------
@@ -215,7 +258,13 @@ def azimuthal_avo(
     (array([0.3]), array([40.]), ['ok'])
     """
     settings = AvoSettings(
-        max_angle=max_angle, spreading=spreading, tpow=tpow, align=align, balance=balance, snap=snap
+        max_angle=max_angle,
+        spreading=spreading,
+        tpow=tpow,
+        align=align,
+        balance=balance,
+        snap=snap,
+        multiples=multiples,
     )
     settings.check()
     if ellipses.interval:

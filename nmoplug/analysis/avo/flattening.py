@@ -7,7 +7,7 @@ import numpy as np
 from nmoplug.analysis.avo.incidence import Medium, Rays
 from nmoplug.analysis.avo.moveout import Residual, residual_moveout
 from nmoplug.analysis.avo.panel import AZIMUTHAL, GRADIENT, TINY, Amplitudes, Panel, analytic
-from nmoplug.analysis.avo.stations import StationErrors, trace_gains
+from nmoplug.analysis.avo.stations import StationErrors, measured_gains, trace_gains
 from nmoplug.core.arrays import Array
 from nmoplug.core.gather import Gather
 
@@ -16,6 +16,7 @@ WELL_SEEN = 0.1  # sin²θ: short of it, a fitted gradient is mostly noise, and 
 ONE_MIDPOINT = 1e-3  # of the longest offset: midpoints this close differ only by rounding
 SILENCE = 1e-6  # of the gather's peak: the least strength that a reflection is given
 ANGLE_FACTORS = (0.5, 1.5)  # on tan²θ: residual moveout that asks for more is not to be believed
+GAIN_ANGLE = 50.0  # degrees: wide enough to reach the stations of the longest offsets
 _GRADIENTS = np.r_[GRADIENT, AZIMUTHAL]
 _APART = np.array([[1, 0, 0], [0, 1, 1], [0, 1, 1]])  # the mean's error is not the azimuthal part's
 
@@ -71,6 +72,24 @@ def _corrected(rays: Rays, delays: Array, change: Array) -> Rays:
     return replace(rays, times=rays.times + delays, sin2=tangents / (1 + tangents))
 
 
+def _first_fit(
+    gather: Gather, rays: Rays, max_angle: float
+) -> tuple[Amplitudes, Panel, Array, Array]:
+    """The traces, their weighted panel, where they are live, and the rows that have signal."""
+    traces = Amplitudes(gather)
+    live = traces.live(rays.times) & (rays.sin2 <= np.sin(np.radians(max_angle)) ** 2)
+    live[live.sum(axis=1) < FEWEST] = False
+    flat = traces.at(rays.times)
+    panel = Panel.of(rays, _places(gather), live.astype(np.float32)).reweighted(flat, gather.time.d)
+    return traces, panel, live, panel.has_signal(flat)
+
+
+def gains_along(gather: Gather, rays: Rays) -> tuple[Array, Array]:
+    """The `measured_gains` of a gather's traces, and their variances."""
+    traces, panel, _, signal = _first_fit(gather, rays, GAIN_ANGLE)
+    return measured_gains(panel, traces.at(rays.times), signal, alike=False)
+
+
 def flatten(
     gather: Gather,
     rays: Rays,
@@ -82,12 +101,8 @@ def flatten(
     balance: bool,
 ) -> Flattened:
     """Line up the traces from their `rays` to the reflectors at `t0`, which lie in `medium`."""
-    traces, places, dt = Amplitudes(gather), _places(gather), gather.time.d
-    live = traces.live(rays.times) & (rays.sin2 <= np.sin(np.radians(max_angle)) ** 2)
-    live[live.sum(axis=1) < FEWEST] = False
-    flat = traces.at(rays.times)
-    panel = Panel.of(rays, places, live.astype(np.float32)).reweighted(flat, dt)
-    signal = panel.has_signal(flat)
+    traces, panel, live, signal = _first_fit(gather, rays, max_angle)
+    places, dt = _places(gather), gather.time.d
 
     residual = Residual(*np.zeros((2, *panel.normal.shape[:2])))
     if align and signal.any():

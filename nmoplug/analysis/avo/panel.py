@@ -15,8 +15,12 @@ from nmoplug.signal.interpolation import read_times
 # The terms of the first fit: 1, sin²θ, sin⁴θ, sin²θ (cos 2α, sin 2α), and the midpoint's x and y.
 INTERCEPT, GRADIENT, CURVATURE = 0, 1, 2
 AZIMUTHAL, LATERAL = slice(3, 5), slice(5, 7)
-# A trace whose noise has more than this times the median variance is weighted down to that.
-NOISY = 4.0
+# Chance seldom gives a trace more than this times the usual variance. Any more is noise of its own.
+NOISY = 3.0
+# The usual variance is taken low among the traces, since ground roll may cover half of them. For
+# noise in the wavelet's band, the mean is this many times that quantile.
+QUIET, MEAN_OVER_QUIET = 0.3, 1.4
+MISFIT = 0.1  # of the reflections: what tuning and stretch leave of them, which is no noise
 NOISE_WINDOW = 0.2  # s: long enough that chance does not make a trace look noisy
 # χ² of four complex terms that noise alone exceeds once in a thousand times.
 SIGNAL_CHI2 = 26.1
@@ -112,15 +116,21 @@ class Panel:
     def reweighted(self, flat: Array, dt: float) -> "Panel":
         """With noisy traces weighted down, time by time: ground roll, hum, a reversed receiver."""
         live = self.weights > 0
-        squares = (flat - self.predict(self.fit(flat))) ** 2 * live
+        model = self.predict(self.fit(flat))
+        squares = (flat - model) ** 2 * live
         length = max(1, round(NOISE_WINDOW / dt))
         squares, cover = (
             ndimage.uniform_filter1d(part, length, axis=0, output=np.float32, mode="constant")
             for part in (squares, live.view(np.uint8))
         )
         variance = np.where(live, np.maximum(squares / (cover + TINY), 0) + _ROUNDING, np.inf)
-        median = np.sort(variance, axis=1)[np.arange(len(live)), live.sum(axis=1) // 2]
-        weights = np.minimum(NOISY * np.nan_to_num(median, posinf=0)[:, None] / variance, 1)
+        quiet = np.sort(variance, axis=1)[
+            np.arange(len(live)), (QUIET * live.sum(axis=1)).astype(int)
+        ]
+        usual = MEAN_OVER_QUIET * np.nan_to_num(quiet, posinf=1)[:, None]
+        power = np.sum(model**2 * live, axis=1) / np.maximum(live.sum(axis=1), 1)
+        usual += MISFIT**2 * ndimage.uniform_filter1d(power, length).clip(0)[:, None]
+        weights = 1 / (1 + np.maximum(variance / usual - NOISY, 0))
         return self._weighted(self.terms, self.scale, weights)
 
     def has_signal(self, flat: Array) -> Array:

@@ -2,7 +2,7 @@
 
 A station's gain scales all its traces, and its static shifts them. In a superbin those traces have
 nearly one offset vector, so the errors do not average out as noise does. Their variances are
-estimated from all the reflections together. Only `trace_gains` serves a correction.
+estimated from all the reflections together. Only the traces' gains serve a correction.
 """
 
 from dataclasses import dataclass
@@ -11,7 +11,7 @@ import numpy as np
 from scipy import ndimage, sparse
 
 from nmoplug.analysis.avo.moveout import CORRELATION, dominant_period
-from nmoplug.analysis.avo.panel import AZIMUTHAL, TINY, Panel, analytic
+from nmoplug.analysis.avo.panel import AZIMUTHAL, MISFIT, TINY, Panel, analytic
 from nmoplug.analysis.static_variance import station_statics
 from nmoplug.core.arrays import Array
 from nmoplug.core.gather import Gather
@@ -58,10 +58,11 @@ class StationErrors:
         return total
 
 
-def trace_gains(panel: Panel, flat: Array, signal: Array) -> Array:
-    """Each trace's reflections over their isotropic fit, with all times counting alike.
+def measured_gains(panel: Panel, flat: Array, signal: Array, alike: bool) -> tuple[Array, Array]:
+    """Each trace's reflections over their isotropic fit.
 
-    A gain is damped toward 1 by its error, and is negative for a reversed trace.
+    All times count `alike`, or else as their noise allows, which lets strong reflections decide.
+    A gain is negative for a reversed trace. Its variance is infinite where too little is recorded.
     """
     coefficients = panel.fit(flat)
     period = dominant_period(panel, coefficients * signal[:, None])
@@ -69,13 +70,22 @@ def trace_gains(panel: Panel, flat: Array, signal: Array) -> Array:
     model, used = panel.predict(coefficients), (panel.weights > 0) & signal[:, None]
     loudness = np.mean(np.abs(analytic(model * used)) ** 2, axis=1) / (used.mean(axis=1) + TINY)
     loudness = ndimage.gaussian_filter1d(loudness, period / 2) + TINY
-    weights = used / loudness[:, None]
+    if not alike:
+        noise = np.sum(panel.weights * (flat - model) ** 2, axis=1) / (panel.normal[:, 0, 0] + TINY)
+        loudness += ndimage.gaussian_filter1d(noise, period) / MISFIT**2
+    weights = panel.weights * used / loudness[:, None]
     energy = np.sum(weights * model**2, axis=0) + TINY
     gains = np.sum(weights * model * flat, axis=0) / energy
     scores = weights * model * (flat - gains * model)
     variances = CORRELATION * period * np.sum(scores**2, axis=0) / energy**2
-    if not (known := used.sum(axis=0) > LEAST_PERIODS * period).any():
+    return gains, np.where(used.sum(axis=0) > LEAST_PERIODS * period, variances, np.inf)
+
+
+def trace_gains(panel: Panel, flat: Array, signal: Array) -> Array:
+    """The `measured_gains`, damped toward 1 by their errors."""
+    gains, variances = measured_gains(panel, flat, signal, alike=True)
+    if not (known := np.isfinite(variances)).any():
         return np.ones(len(gains))
     scatter = max(np.var(gains[known]) - np.median(variances[known]), TINY)
-    gains = 1 + known * (gains - 1) * scatter / (scatter + variances)
+    gains = 1 + (gains - 1) * scatter / (scatter + variances)
     return np.copysign(np.maximum(np.abs(gains), WEAKEST), gains)

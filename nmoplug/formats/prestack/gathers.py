@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Any, overload
 from zlib import crc32
 
@@ -134,6 +134,15 @@ class Gathers(Sequence[Gather]):
 
     def __repr__(self) -> str:
         return f"<{len(self)} gathers of {self.time.n} samples, on a grid shaped {self.grid.shape}>"
+
+    def only(self, chosen: Array) -> "Gathers":
+        """The same gathers, with those that are not `chosen` emptied."""
+
+        def needed(index: int) -> Request:
+            request = self.everything(index)
+            return request if chosen[index] else request.select(np.zeros(0, int))
+
+        return replace(self, everything=needed)
 
     def within_limits(self, offsets: Array) -> Array:
         distances, (least, most) = np.hypot(offsets[:, 0], offsets[:, 1]), self.limits
