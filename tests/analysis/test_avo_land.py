@@ -52,7 +52,7 @@ def test_station_gains_come_out_and_the_rocks_own_avo_stays(surveys, caplog):
 def test_traces_with_no_common_stations_cannot_be_scaled(tmp_path):
     write_segy(tmp_path / "one.sgy", superbin(0))
     with pytest.raises(InputError, match="balance=y"):
-        Survey(tmp_path / "one.sgy").avo(2500, [1.0], scale=True)
+        Survey(tmp_path / "one.sgy").avo([1.0, 2500], [1.0], scale=True)
 
 
 def test_ground_roll_on_over_half_of_the_traces_is_weighted_down():

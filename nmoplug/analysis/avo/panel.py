@@ -21,6 +21,7 @@ NOISY = 3.0
 # noise in the wavelet's band, the mean is this many times that quantile.
 QUIET, MEAN_OVER_QUIET = 0.3, 1.4
 MISFIT = 0.1  # of the reflections: what tuning and stretch leave of them, which is no noise
+USUAL_GAINS = (0.3, 3.0)  # a trace with another, such as a reversed one, counts as noisy
 NOISE_WINDOW = 0.2  # s: long enough that chance does not make a trace look noisy
 # χ² of four complex terms that noise alone exceeds once in a thousand times.
 SIGNAL_CHI2 = 26.1
@@ -117,7 +118,10 @@ class Panel:
         """With noisy traces weighted down, time by time: ground roll, hum, a reversed receiver."""
         live = self.weights > 0
         model = self.predict(self.fit(flat))
-        squares = (flat - model) ** 2 * live
+        # A trace's gain is no noise. It has errors of its own, which weights would hide.
+        own = model * live
+        gains = np.einsum("rt,rt->t", own, flat) / (np.einsum("rt,rt->t", own, own) + TINY)
+        squares = (flat - gains.clip(*USUAL_GAINS) * model) ** 2 * live
         length = max(1, round(NOISE_WINDOW / dt))
         squares, cover = (
             ndimage.uniform_filter1d(part, length, axis=0, output=np.float32, mode="constant")
