@@ -19,6 +19,8 @@ azimuth. Read `status` before you believe it.
 # par.bool("spreading", n)  # correct for geometrical spreading by offset and azimuth
 # par.float("tpow", 0)  # with spreading=y: the traces already carry a gain of time to this power
 # par.bool("align", y)  # find and remove residual moveout
+# par.bool("scale")  # take out the sources' and receivers' gains; by default where they are uneven
+# par.bool("multiples", n)  # first suppress multiples, as sfazvelan can
 # par.bool("balance", n)  # take out each trace's gain, and with it any anisotropy that all reflections share
 # par.bool("samples", n)  # fit every sample, even if velocity= holds events
 # par.string("snap", n)  # move each event to the strongest peak or trough: y (within 0.02 s), or a time [s]

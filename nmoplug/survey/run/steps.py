@@ -272,7 +272,7 @@ class Run:
                 gathers,
                 velocities.opened(kept.path / EFFECTIVE, "velocity"),
                 Events(),
-                AvoSettings(),
+                AvoSettings(multiples=self.multiples),
                 scheduler=request.scheduler,
                 checkpoint=checkpoint,
             )
