@@ -1,4 +1,4 @@
-"""The main job on a small synthetic 3-D survey: python -m nmoplug.demo FOLDER"""
+"""sfazrun on a small synthetic 3-D survey, beside the truth: python -m nmoplug.demo FOLDER"""
 
 import os
 import subprocess
@@ -6,76 +6,99 @@ import sys
 import sysconfig
 from pathlib import Path
 
-from nmoplug.formats.cubes.ellipses import read_ellipses
+import numpy as np
 
-MODEL = """\
-# Synthetic: weakly anisotropic rock over a fractured layer. Lengths are in metres.
+from nmoplug.core.arrays import Array, ArrayLike
+from nmoplug.core.axes import Axis
+from nmoplug.formats import rsf
+
+STRIKE = 30.0  # degrees, of the corridor and of its fractures
+DELTA = -0.072  # in the corridor, which is 8 % of anisotropy
+WIDTH = 900.0  # m
+BASE, CURVATURE = 1950.0, (6e-5, 2e-5)  # the reservoir's base at the crest [m], and its zxx and zyy
+MODEL = f"""\
+# Synthetic: an anticline, with a fractured corridor in its reservoir. Lengths are in metres.
 unit = "m"
 
 [[layer]]
+vp = 2400
+bottom = {{ depth = 700, curvature = [3e-5, 1e-5, 0] }}
+
+[[layer]]
+vp = 2900
+bottom = {{ depth = 1350, curvature = [{CURVATURE[0]}, {CURVATURE[1]}, 0] }}
+
+[[layer]]
+name = "Reservoir"
 symmetry = "hti"
 vp = 3400
-epsilon = -0.017
-delta = -0.017
-azimuth = 137
-bottom = { depth = 3638 }
+epsilon = "delta.rsf"
+delta = "delta.rsf"
+azimuth = {STRIKE + 90}
+bottom = {{ depth = {BASE}, curvature = [{CURVATURE[0]}, {CURVATURE[1]}, 0] }}
 
 [[layer]]
-symmetry = "hti"
-vp = 4600
-vs = 2700
-epsilon = -0.08
-delta = -0.08
-gamma = -0.08
-azimuth = 115
-bottom = { depth = 4650 }
-
-[[layer]]
-vp = 4900
-vs = 2800
-bottom = { depth = 5200 }
+vp = 3800
+bottom = {{ depth = 2150, curvature = [{CURVATURE[0]}, {CURVATURE[1]}, 0] }}
 """
+WELLS = {"A-1": (200, 0), "B-2": (500, 500), "C-3": (-600, 400)}
 STEPS = (
-    "sfazsynth model=model.toml geometry=land nx=4 ny=4 dx=200 maxoff=3600 line=600 station=100 "
-    "beds=400 noise=0.5 > survey.sgy",
-    "sfazvelan < survey.sgy bin=200 times=2.14,2.58 > effective.rsf",
-    "sfgendix < effective.rsf > interval.rsf",
-    "sfazattr < interval.rsf csv=y > interval.csv",
-    "sfnmoellipse model=model.toml | sfgendix times=2.14,2.58 > true.rsf",
-    "sfazplot < interval.rsf x=200 y=200 events=2 beside=true.rsf labels=Measured,True overlay=y "
-    "title='Interval ellipse of the synthetic survey' > interval.png",
-    "sfazavo < survey.sgy velocity=effective.rsf spreading=y > avo.rsf",
-    "sfazreport < interval.rsf segy=survey.sgy avo=avo.rsf examples=1 "
-    "title='A synthetic land survey' > report.html",
+    "sfazsynth model=model.toml geometry=land nx=10 ny=10 dx=200 x0=-900 y0=-900 maxoff=2200 "
+    "line=400 station=125 beds=250 noise=0.5 statics=0.004 > survey.sgy",
+    "sfazrun segy=survey.sgy bin=200 times=0.58,1.03,1.38 wells=wells.csv vpvs=2",
 )
-SHOWN = ((1, 1), (1, 2), (2, 1), (2, 2))  # the rows and columns of the middle superbins
+
+
+def delta(x: ArrayLike, y: ArrayLike) -> Array:
+    """Thomsen's δ across the reservoir's fractures. The corridor passes through the first well."""
+    (east, north), turn = WELLS["A-1"], np.radians(STRIKE)
+    across = np.subtract(x, east) * np.cos(turn) - np.subtract(y, north) * np.sin(turn)
+    return DELTA * 0.5 ** ((2 * across / WIDTH) ** 4)
+
+
+def true_anisotropy(x: ArrayLike, y: ArrayLike) -> Array:
+    """Of the reservoir [%]: across the fractures, the NMO velocity is vp √(1 + 2δ)."""
+    return 100 * ((1 + 2 * delta(x, y)) ** -0.5 - 1)
+
+
+def write_inputs(folder: Path) -> None:
+    folder.mkdir(parents=True, exist_ok=True)
+    (folder / "model.toml").write_text(MODEL)
+    axes = [Axis(43, -3150, 150, label, "m") for label in "xy"]
+    rsf.write(folder / "delta.rsf", delta(*np.meshgrid(axes[0].values, axes[1].values)), axes)
+    rows = [f"{name},{x},{y}" for name, (x, y) in WELLS.items()]
+    (folder / "wells.csv").write_text("\n".join(["well,x,y", *rows, ""]))
+
+
+def compare(table: Path) -> None:
+    """Print the reservoir at each well, from the run's table of the wells."""
+    found = np.genfromtxt(table, delimiter=",", names=True, dtype=None, encoding="utf-8")
+    print("\nThe synthetic reservoir at the wells, ± one standard deviation, and (the truth)\n")
+    print(f"well{'base, m':>20}{'anisotropy, %':>20}{'strike':>16}  status")
+    for row in found.reshape(len(WELLS), -1)[:, -1]:
+        x, y = WELLS[row["well"]]
+        base, true = BASE + np.dot(CURVATURE, [x**2, y**2]) / 2, true_anisotropy(x, y)
+        strike = f"{row['azimuth']:.0f} ± {row['azimuth_err']:.0f}"
+        cells = (
+            f"{row['depth']:.0f} ± {row['depth_err']:.0f} ({base:.0f})".rjust(20),
+            f"{row['anisotropy']:.1f} ± {row['anisotropy_err']:.1f} ({true:.1f})".rjust(20),
+            (strike if row["status"] == "ok" else "none").rjust(9),
+            (f"({STRIKE:.0f})" if true > 0.05 else "(none)").rjust(7),
+        )
+        print(f"{row['well']:4}{''.join(cells)}  {row['status']}")
 
 
 def main(folder: Path) -> int:
-    folder.mkdir(parents=True, exist_ok=True)
-    (folder / "model.toml").write_text(MODEL)
+    write_inputs(folder)
     path = os.pathsep.join([sysconfig.get_path("scripts"), os.environ.get("PATH", os.defpath)])
     environment = os.environ | {"PATH": path, "DATAPATH": "./"}
-    print("The first run compiles the kernels, which takes about a minute.\n")
+    print("The first run compiles the kernels, which takes about a minute.")
     for step in STEPS:
-        print(f"$ {step}", flush=True)
+        print(f"\n$ {step}", flush=True)
         if status := subprocess.call(step, shell=True, cwd=folder, env=environment):
             return status
-    found, true = (read_ellipses(folder / name) for name in ("interval.rsf", "true.rsf"))
-    print(
-        "\nFour of the synthetic survey's superbins, ± one standard deviation, and (true values)\n"
-    )
-    heading = f"{'vfast, m/s':>20}{'anisotropy, %':>22}{'fast azimuth':>22}"
-    print(f"    x    y    t0{heading}  status")
-    for k in range(true.shape[-1]):
-        for e in (found.at(*place) for place in SHOWN):
-            cells = (
-                f"{getattr(e, name)[k]:.{n}f} ± {getattr(e, name + '_err')[k]:.{n}f} "
-                f"({getattr(true, name)[k]:.{n}f})".rjust(width)
-                for name, n, width in (("vfast", 0, 20), ("anisotropy", 2, 22), ("azimuth", 1, 22))
-            )
-            print(f"{e.x:5.0f}{e.y:5.0f}{e.t0[k]:6.2f}{''.join(cells)}  {e.labels[k]}")
-    print(f"\nThe figure is {folder / 'interval.png'}, and the report {folder / 'report.html'}")
+    compare(folder / "run/wells.csv")
+    print(f"\nOpen {folder / 'run/report.html'}")
     return 0
 
 

@@ -23,6 +23,9 @@ may follow headers or a table, as in statics=headers,n.
 # par.bool("migrated")  # the traces have been time-migrated, so dip is out of them; needed with nmo=
 # par.string("tops")  # a table of the horizons' depths at wells, to tie depths to
 # par.bool("avo", n)  # also fit azimuthal AVO, as avo.rsf
+# par.float("maxangle", 30)  # with avo=y: largest angle of incidence [degrees] (at least 5, at most 60)
+# par.bool("spreading", n)  # with avo=y: correct for geometrical spreading
+# par.float("tpow", 0)  # with spreading=y: the power of time that the traces are gained by
 # par.string("title", Azimuthal velocity analysis)  # the report's heading
 # par.string("checkpoint")  # folder for the results of unfinished steps; by default within dir=
 # par.string("scheduler")  # run on Dask: local, or a scheduler's address

@@ -59,6 +59,10 @@ def _mark_flags(ax: Axes, places: Array, status: Array, width: float) -> None:
 
 def statics_figure(statics: StationStatics, top: float | None = None) -> Figure:
     """A row of maps for the sources and one for the receivers, with colours up to ±`top` ms."""
+    if not len(statics.kind):
+        figure = style.new_figure(_PANEL, 1.0)
+        figure.text(0.5, 0.5, "The table holds no statics", ha="center", va="center")
+        return figure
     measured = np.isin(statics.status, ("ok", "reversed")) & np.isfinite(statics.static)
     kinds, quantities = np.unique(statics.kind), _quantities(statics, measured, top)
     width, (across, down) = _dot_width(statics), np.ptp(statics.places, axis=0) + 1e-9

@@ -16,10 +16,11 @@ from pathlib import Path
 
 from nmoplug.programs.gather_options import GatherOptions
 from nmoplug.programs.job_options import FitOptions, StaticsOptions
+from nmoplug.programs.named_files import split_statics
 from nmoplug.programs.options import option
 from nmoplug.programs.program import Program
 from nmoplug.programs.rock_options import RockOptions
-from nmoplug.programs.shared import EventOptions
+from nmoplug.programs.shared import EventOptions, refuse_unused
 from nmoplug.report import TITLE
 from nmoplug.survey.events import Events
 from nmoplug.survey.run.request import RunRequest
@@ -40,6 +41,11 @@ class Options(EventOptions, RockOptions, GatherOptions, FitOptions, StaticsOptio
     )
     tops: str | None = option(None, "a table of the horizons' depths at wells, to tie depths to")
     avo: bool = option(False, "also fit azimuthal AVO, as avo.rsf")
+    maxangle: float = option(
+        30.0, "with avo=y: largest angle of incidence [degrees]", least=5, most=60
+    )
+    spreading: bool = option(False, "with avo=y: correct for geometrical spreading")
+    tpow: float = option(0.0, "with spreading=y: the power of time that the traces are gained by")
     title: str = option(TITLE, "the report's heading")
     checkpoint: str | None = option(
         None, "folder for the results of unfinished steps; by default within dir=", group="Running"
@@ -47,16 +53,10 @@ class Options(EventOptions, RockOptions, GatherOptions, FitOptions, StaticsOptio
     scheduler: str | None = option(None, "run on Dask: local, or a scheduler's address")
 
 
-def _statics(given: str | None) -> tuple[str | None, bool | None]:
-    """The statics to apply on reading, and whether residual ones are asked for."""
-    reading, _, last = (given or "").rpartition(",")
-    if last.lower() not in ("y", "n"):
-        return given, None
-    return reading or None, last.lower() == "y"
-
-
 def run(options: Options) -> None:
-    reading, residual = _statics(options.statics)
+    if not options.avo:
+        refuse_unused(options, ["maxangle", "spreading", "tpow"], "a run with no avo=y")
+    reading, residual = split_statics(options.statics or "")
     request = RunRequest(
         folder=Path(options.dir),
         events=Events.of(options.times, options.horizons, options.corners),
@@ -65,6 +65,11 @@ def run(options: Options) -> None:
         multiples=options.multiples,
         tomography=options.tomography,
         avo=options.avo,
+        amplitudes={
+            "max_angle": options.maxangle,
+            "spreading": options.spreading,
+            "tpow": options.tpow,
+        },
         migrated=options.migrated,
         guide=options.guide,
         tops=options.tops,
@@ -78,7 +83,7 @@ def run(options: Options) -> None:
         scheduler=options.scheduler,
         checkpoint=options.checkpoint,
     )
-    gathers = replace(options, statics=reading).open(once=False)
+    gathers = replace(options, statics=reading or None).open(once=False)
     from nmoplug.survey.run import steps
 
     print(steps.run(gathers, request))

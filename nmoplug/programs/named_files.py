@@ -4,14 +4,21 @@ import re
 from pathlib import Path
 
 LISTS = ("segy", "horizons", "sps")  # files with commas between them
-FILES = ("head", "offset", "midpoint", "par")
+FILES = ("head", "offset", "midpoint", "par", "wells", "tops")
 FILES_OR_NUMBERS = ("guide", "nmo", "corners")
 FOLDERS = ("checkpoint", "index")
 
 
+def split_statics(value: str) -> tuple[str, bool | None]:
+    """A run's statics=: those to apply on reading, and whether residual ones are asked for."""
+    reading, _, last = value.rpartition(",")
+    return (reading, last.lower() == "y") if last.lower() in ("y", "n") else (value, None)
+
+
 def split(key: str, value: str) -> tuple[list[str], list[str]]:
-    """The plain words of `key=value`, and then its paths. Joined by commas, they are the value."""
-    if not value or (key in ("statics", "index") and value == "n"):
+    """The plain words of `key=value`, and then its paths. Any y or n of statics= is left out."""
+    value = split_statics(value)[0] if key == "statics" else value
+    if not value or (key == "index" and value == "n"):
         return [value], []
     if key in LISTS:
         return [], [value] if Path(value[:255]).is_file() else value.split(",")
@@ -28,4 +35,7 @@ def from_folder(key: str, value: str, folder: Path) -> str:
     words, paths = split(key, value)
     # A comma in the current folder's own name would break a list apart.
     here = Path(*[".."] * len(folder.parts)) if "," in str(Path.cwd()) else Path.cwd()
-    return ",".join(words + [str(here / Path(path).expanduser()) for path in paths])
+    words += [str(here / Path(path).expanduser()) for path in paths]
+    if key == "statics" and split_statics(value)[1] is not None:
+        words.append(value[-1])
+    return ",".join(filter(None, words))

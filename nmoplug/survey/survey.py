@@ -544,7 +544,8 @@ class Survey:
         scheduler, checkpoint
             See `Survey`. By default, unfinished steps are kept within `dir`.
         **settings
-            Any other argument of `estimate` or of `statics`.
+            Any other argument of `estimate` or of `statics`; and `max_angle`, `spreading` and
+            `tpow` for the AVO.
 
         Returns
         -------
@@ -555,6 +556,9 @@ class Survey:
         from nmoplug.survey.run import steps
 
         solving = {k: settings.pop(k) for k in vars(StaticsChoices()) if k in settings}
+        amplitudes = {
+            k: settings.pop(k) for k in ("max_angle", "spreading", "tpow") if k in settings
+        }
         request = RunRequest(
             folder=Path(dir),
             events=Events.of(times, horizons, corners),
@@ -563,6 +567,7 @@ class Survey:
             multiples=multiples,
             tomography=tomography,
             avo=avo,
+            amplitudes=amplitudes,
             migrated=migrated,
             guide=guide,
             tops=tops,

@@ -32,7 +32,16 @@ def test_the_field_stand_in_has_the_papers_ellipses():
 @pytest.mark.calibration
 def test_the_whole_book_builds_and_cleans(tmp_path):
     built = shutil.ignore_patterns(
-        "*.rsf*", "*.sgy", "*.csv", "*.txt", "*.out.toml", ".scons*", "Fig", "__pycache__"
+        "*.rsf*",
+        "*.sgy",
+        "*.csv",
+        "*.txt",
+        "*.out.toml",
+        ".scons*",
+        ".nmoplug-run",
+        "*.html",
+        "Fig",
+        "__pycache__",
     )
     shutil.copytree(ROOT / "book", tmp_path / "book", ignore=built)
     shutil.copy(ROOT / "SConstruct", tmp_path)
@@ -75,3 +84,4 @@ def test_your_own_data(data, tmp_path):
     Shell(tmp_path)("python -m SCons -Q segy='my data.sgy' times=0.97,1.6 bin=all format=pdf")
     assert len(list(tmp_path.glob("book/mydata/Fig/*.pdf"))) == 7
     assert len((tmp_path / "book/mydata/interval.csv").read_text().splitlines()) == 3
+    assert "horizon1 to horizon2" in (tmp_path / "book/mydata/conclusion.txt").read_text()

@@ -1,6 +1,5 @@
-"""The tutorial's commands, run as they are printed, give what it says."""
+"""The demo finds its truth, which is the tutorial's."""
 
-import re
 from pathlib import Path
 
 import numpy as np
@@ -13,22 +12,30 @@ from nmoplug.core import algebra
 PAGE = (Path(__file__).parents[2] / "docs/tutorial.md").read_text()
 
 
-def test_the_commands_find_the_stated_truth(sh):
-    (sh.folder / "model.toml").write_text(demo.MODEL)
-    sh(demo.STEPS[0])
-    sh("set -e\n" + "".join(re.findall(r"```sh\n(.*?)```", PAGE, re.DOTALL)))
-    true = nmoplug.dix(nmoplug.model_ellipses(nmoplug.read_model(sh.folder / "model.toml")))
-    true = true.events([0, 1])
-    stated = np.array(re.findall(r"\| (\d+) m/s \| ([\d.]+) % \| (\d+)° \|", PAGE), float)
-    assert stated == pytest.approx(np.c_[true.vfast, true.anisotropy, true.azimuth], abs=0.05)
-    for name in ("effective", "cured"):
-        found = nmoplug.dix(nmoplug.read_ellipses(sh.folder / f"{name}.rsf"))
-        assert (found.labels == "ok").all()
-        turn = algebra.azimuth_difference(found.azimuth, true.azimuth)
-        assert np.sqrt(np.mean(turn**2)) < 2
-        assert np.sqrt(np.mean((found.anisotropy - true.anisotropy) ** 2)) < 0.6
-    report = (sh.folder / "report.html").read_text()
-    assert "from an axis of the AVO" in report and 'class="verdict look"' not in report
+def test_the_demo_finds_its_corridor(sh):
+    printed = sh("python -m nmoplug.demo out").stdout
+    wells = [line.split() for line in printed.splitlines() if line[:3] in demo.WELLS]
+    assert [row[-1] for row in wells] == ["ok", "ok", "azimuth-insignificant"]
+    rock = nmoplug.read_ellipses(sh.folder / "out/run/rock.rsf")
+    reservoir, true = rock.events(2), demo.true_anisotropy(rock.x, rock.y)[..., None]
+    assert np.sqrt(np.mean((reservoir.anisotropy - true) ** 2)) < 0.8
+    assert np.abs(algebra.azimuth_difference(reservoir.azimuth, demo.STRIKE))[true > 4].max() < 6
+    assert np.mean(rock.labels[..., :2] == "ok") < 0.15
+
+
+def test_the_tutorial_states_the_models_exact_values(tmp_path):
+    demo.write_inputs(tmp_path)
+    layers = nmoplug.read_model(tmp_path / "model.toml").layers
+    corridor = {"epsilon": demo.DELTA, "delta": demo.DELTA}
+    level = [
+        {**layer, **(corridor if k == 2 else {}), "bottom": {"depth": layer["bottom"]["depth"]}}
+        for k, layer in enumerate(layers)
+    ]
+    true = nmoplug.dix(nmoplug.model_ellipses(nmoplug.Model(level, "m")))
+    assert true.anisotropy[2] == pytest.approx(demo.true_anisotropy(*demo.WELLS["A-1"]))
+    assert f"from {true.t0[1]:.2f} to {true.t0[2]:.2f} s" in PAGE
+    assert f"{true.anisotropy[2]:.1f} % of anisotropy" in PAGE
+    assert f"strike of {true.azimuth[2]:.0f}°" in PAGE and demo.STEPS[-1] in PAGE
 
 
 def test_every_status_has_its_advice():

@@ -210,11 +210,3 @@ def test_par_files_and_where_the_binary_goes(sh, reference):
         "sfnmoellipse" in (sh.folder / "b.rsf").read_text()
         and "inv=" in sh("sfgendix --help").stdout
     )
-
-
-def test_the_demo(sh):
-    lines = [
-        line for line in sh("python -m nmoplug.demo out").stdout.splitlines() if " 2.58 " in line
-    ]
-    assert len(lines) == 4 and all(line.endswith("(25.0)  ok") for line in lines)
-    assert (sh.folder / "out/interval.png").stat().st_size > 10_000

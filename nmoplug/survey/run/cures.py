@@ -130,7 +130,9 @@ def choose_statics(
         return given or none
     size = 1000 * np.sqrt(np.mean(table.static[table.fold > 0] ** 2))
     what = f"Residual statics of {size:.1f} ms rms at {counted(len(table.kind), 'station')}"
-    if size < NEGLIGIBLE and (table.polarity > 0).all() and not asked:
+    if turned := np.count_nonzero(table.polarity < 0):
+        what += f", of which {turned} are reversed,"
+    if size < NEGLIGIBLE and not turned and not asked:
         decide(f"{what} are too small to matter, and were not applied; statics=y applies them.")
         return none
     before = pilots.stack_semblance(gathers)

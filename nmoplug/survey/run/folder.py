@@ -56,7 +56,7 @@ class RunFolder:
         self._checkpoints = checkpoints or path / STATE
         self._inputs = {name.resolve() for name in inputs}
         self._done: dict[str, Step] = {}
-        self._written: dict[str, str] = {}  # each own file's checksum
+        self.written: dict[str, str] = {}  # each own file's checksum
         self._taken: dict[str, Step] = {}  # the steps of this run so far
         self._kept: list[str] = []  # those of them that were done already
         if self._ledger.exists():
@@ -68,13 +68,13 @@ class RunFolder:
             if stored["format"] > FORMAT_VERSION:
                 raise InputError(f"dir={self.path} is from a later nmoplug; name another folder")
             self._done = {name: Step(**step) for name, step in stored["steps"].items()}
-            self._written = {n: c for n, c in stored["files"].items() if Path(n).name == n}
+            self.written = {n: c for n, c in stored["files"].items() if Path(n).name == n}
         except (json.JSONDecodeError, UnicodeError, TypeError, KeyError, AttributeError):
             raise InputError(f"{self._ledger} is damaged; name another folder with dir=") from None
 
     def _save(self) -> None:
         steps = {name: asdict(step) for name, step in self._done.items()}
-        ledger = {"format": FORMAT_VERSION, "steps": steps, "files": self._written}
+        ledger = {"format": FORMAT_VERSION, "steps": steps, "files": self.written}
         with files.open_output(self._ledger) as stream:
             stream.write(json.dumps(ledger, indent=1).encode())
 
@@ -85,9 +85,9 @@ class RunFolder:
     def is_input(self, name: str) -> bool:
         return (self.path / name).resolve() in self._inputs
 
-    def _is_own(self, name: str) -> bool:
+    def is_own(self, name: str) -> bool:
         """Whether a file is as a run left it, and is not an input of this one."""
-        path, written = self.path / name, self._written.get(name)
+        path, written = self.path / name, self.written.get(name)
         if written is None or path.is_symlink() or not path.is_file() or self.is_input(name):
             return False
         return written in (_BEING_WRITTEN, checksum(path))
@@ -95,20 +95,20 @@ class RunFolder:
     def refuse_others(self, names: Iterable[str]) -> None:
         """Refuse now, and not after hours, if someone else's file has the name of an output."""
         for name in names:
-            if name not in self._written:
+            if name not in self.written:
                 self._require_own(name)
 
     def _require_own(self, name: str) -> None:
         path = self.path / name
-        if (path.exists() or path.is_symlink()) and not self._is_own(name):
-            why = "has been changed since" if name in self._written else "is not what"
+        if (path.exists() or path.is_symlink()) and not self.is_own(name):
+            why = "has been changed since" if name in self.written else "is not what"
             why = "is an input, and has the name of what" if self.is_input(name) else why
             raise InputError(f"{path} {why} the run wrote; move it away, or give another dir=")
 
     def output(self, name: str) -> Path:
         """The path to which the current step may now write."""
         self._require_own(name)
-        self._written[name] = _BEING_WRITTEN
+        self.written[name] = _BEING_WRITTEN
         self._done = {k: step for k, step in self._done.items() if name not in step.files}
         self._current.files.append(name)
         self._save()
@@ -137,7 +137,7 @@ class RunFolder:
             step.facts = json.loads(json.dumps(work(self._checkpoints / f"{name}-{key}")))
         finally:
             log.removeHandler(listener)
-        self._written |= {output: checksum(self.path / output) for output in step.files}
+        self.written |= {output: checksum(self.path / output) for output in step.files}
         self._done[name] = step
         self._save()
         _remove_checkpoints(self._checkpoints.glob(f"{name}-{'[0-9a-f]' * len(key)}"))
@@ -155,14 +155,20 @@ class RunFolder:
     def finish(self) -> None:
         """Remove what earlier runs wrote and this one has not, which would pass for its own."""
         current = {name for step in self._taken.values() for name in step.files}
-        for name in set(self._written) - current:
-            if self._is_own(name):
+        for name in set(self.written) - current:
+            if self.is_own(name):
                 (self.path / name).unlink()
-                del self._written[name]
+                del self.written[name]
         self._done = self._taken
         self._save()
         if self._kept:
             log.info(f"kept from the last run: {', '.join(self._kept)}")
+
+
+def own_files(path: Path) -> list[str]:
+    """What runs have written into a folder and nobody has changed, for a flow that cleans up."""
+    kept = RunFolder(path, None, [])
+    return [str(path / name) for name in (*filter(kept.is_own, kept.written), STATE)]
 
 
 def _remove_checkpoints(folders: Iterable[Path]) -> None:

@@ -26,6 +26,7 @@ class RunRequest:
     multiples: bool | None = None
     tomography: bool | None = None
     avo: bool = False
+    amplitudes: dict[str, Any] = field(default_factory=dict)  # arguments of `azimuthal_avo`
     migrated: bool | None = None
     guide: VelocityLike | None = None
     tops: PathLike | None = None

@@ -7,10 +7,13 @@ from pathlib import Path
 from typing import Any
 from zlib import crc32
 
+import numpy as np
+
 from nmoplug.analysis.avo.estimator import AvoSettings
 from nmoplug.analysis.avo.result import AzimuthalAvo
 from nmoplug.core.ellipse import Ellipses
 from nmoplug.core.exceptions import InputError, NotInTheData, log
+from nmoplug.core.status import Status
 from nmoplug.core.threads import serial_algebra
 from nmoplug.earth.depths import with_depths
 from nmoplug.formats import files
@@ -68,6 +71,7 @@ class Run:
     def _check(self) -> None:
         request, gathers = self.request, self.gathers
         request.fitting.check(gathers.unit, gathers.time)
+        AvoSettings(**request.amplitudes).check()
         relief_steps.corrects(request.relief, ["given or tracked"])
         times = self.events.event_times(*self.where)
         if request.at is not None and self.events.horizons:
@@ -249,6 +253,11 @@ class Run:
                 f"A tomography of {counted(len(self.names), 'interval')} took the structure, the "
                 "overburden and the smooth statics out of the ellipses; tomography=n does not."
             )
+            if unsettled := np.count_nonzero(found.status == Status.UNCONVERGED):
+                log.warning(
+                    f"the tomography did not settle in {unsettled} of {found.status.size} rows; "
+                    "check the horizons, give guide=, or see what tomography=n gives"
+                )
             return ""
 
         def difference(_: Path) -> None:
@@ -266,13 +275,14 @@ class Run:
 
     def _avo(self) -> AzimuthalAvo:
         request, kept, gathers = self.request, self.kept, self.gathers
+        settings = AvoSettings(multiples=self.multiples, **request.amplitudes)
 
         def work(checkpoint: Path) -> None:
             rows, results = amplitudes(
                 gathers,
                 velocities.opened(kept.path / EFFECTIVE, "velocity"),
                 Events(),
-                AvoSettings(multiples=self.multiples),
+                settings,
                 scheduler=request.scheduler,
                 checkpoint=checkpoint,
             )
@@ -281,7 +291,7 @@ class Run:
                 for result in results:
                     write(avo_cubes.encode(result))
 
-        kept.step("avo", [self.data, kept.contents([EFFECTIVE])], work)
+        kept.step("avo", [self.data, kept.contents([EFFECTIVE]), asdict(settings)], work)
         return avo_cubes.read_avo(kept.path / AVO)
 
     def _report(
