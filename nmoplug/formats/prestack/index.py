@@ -196,7 +196,7 @@ def _line_numbers(probe: Block, geometry: Geometry) -> LineNumbers | None:
     midpoints, (centres,) = probe.records["midpoint"], geometry.places(probe.words, CENTRE)
     near = np.hypot(*(centres - midpoints).T) <= np.median(probe.distances)
     numbers = np.column_stack([geometry.value(probe.words, name) for name in ("iline", "xline")])
-    if near.mean() > _CENTRED:
+    if near.mean() > _CENTRED and centres.any():  # unset words are near a survey at the origin
         return fit_lines(numbers[near], centres[near], geometry.unit)
     return fit_lines(numbers, midpoints, geometry.unit)
 
