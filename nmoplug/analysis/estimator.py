@@ -8,7 +8,7 @@ import numpy as np
 from nmoplug.analysis.events.analysis import analyse_events
 from nmoplug.analysis.flatness import without_flattened
 from nmoplug.analysis.layers.analysis import analyse_layers
-from nmoplug.analysis.layers.lead import Relay
+from nmoplug.analysis.layers.start.warm import Chain
 from nmoplug.analysis.multiples.suppress import suppress_multiples
 from nmoplug.analysis.settings import FitSettings
 from nmoplug.analysis.statics_errors import with_statics_errors
@@ -32,11 +32,13 @@ def analyse(
     times: Array | None,
     settings: FitSettings,
     guide: Ellipses | None = None,
-    relay: Relay | None = None,
+    chain: Chain | None = None,
+    expected: Ellipses | None = None,
 ) -> Ellipses:
     """`estimate` on arguments that are checked. A time that is NaN gives no data.
 
-    `guide` is sampled like the gather. A `relay` lets the superbin before start the layered fit.
+    `guide` is sampled like the gather. In a `chain`, the superbin before starts the layered fit.
+    That fit takes `expected` intervals, such as the neighbours', as a prior with their covariance.
     """
     live = live_traces(gather)
     if live is None or (times is not None and np.isnan(times).all()):
@@ -46,7 +48,9 @@ def analyse(
         live, velocities, removed = suppress_multiples(live, times, settings, velocities)
     found = None
     if settings.fit != "events":
-        found = analyse_layers(live, times, settings, velocities, removed, relay or Relay())
+        found = analyse_layers(
+            live, times, settings, velocities, removed, chain or Chain(), expected
+        )
     if settings.fit != "layers" and found is None:
         found = analyse_events(live, times, settings, velocities)
     elif settings.fit == "auto" and found is not None and times is not None:

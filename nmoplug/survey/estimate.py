@@ -26,7 +26,7 @@ from nmoplug.survey.events import Events
 from nmoplug.survey.velocities import VelocityLike, guide_for
 
 if TYPE_CHECKING:
-    from nmoplug.analysis.layers.lead import Relay
+    from nmoplug.analysis.layers.start.warm import Chain
     from nmoplug.analysis.relief.correction import Relief
 
 CHAIN = 16  # superbins, of which the first starts alone: longer chains would save little more
@@ -41,16 +41,16 @@ class Job(ChainedJob):
     guide: VelocityField | None
     relief: "Relief | None" = None
     neighbours: bool = False
-    relay: "Relay | None" = None
+    chain: "Chain | None" = None
 
     @property
     def length(self) -> int:
         return CHAIN if self.neighbours and self.settings.fit != "events" else 1
 
     def afresh(self) -> "Job":
-        from nmoplug.analysis.layers.lead import Relay
+        from nmoplug.analysis.layers.start.warm import Chain
 
-        return replace(self, relay=Relay())
+        return replace(self, chain=Chain())
 
     def __call__(self, index: int, gather: Gather) -> Array:
         from nmoplug.analysis.statics_errors import with_statics_errors
@@ -64,7 +64,7 @@ class Job(ChainedJob):
         times = None if self.times is None else self.times[index % len(self.times)]
         guide = self.guide.at(gather.x, gather.y) if self.guide and gather.fold else None
         corrected = relief.corrected(gather) if relief else gather
-        return analyse(corrected, times, self.settings, guide, self.relay)
+        return analyse(corrected, times, self.settings, guide, self.chain)
 
     def identity(self) -> dict[str, object]:
         """What a checkpoint must have been made with, by the names of the parameters."""

@@ -10,7 +10,7 @@ from zlib import crc32
 import numpy as np
 
 from nmoplug.analysis.estimator import analyse, live_traces, mean_velocities
-from nmoplug.analysis.layers.traces import prepare
+from nmoplug.analysis.layers.measure.traces import prepare
 from nmoplug.analysis.multiples.suppress import suppress_multiples
 from nmoplug.analysis.settings import FitSettings
 from nmoplug.core import algebra

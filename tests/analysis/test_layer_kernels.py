@@ -3,11 +3,11 @@
 import numpy as np
 import pytest
 from numba import njit
+from scipy.optimize import lsq_linear
 
-from nmoplug.analysis.layers.earth import RATIO, SX, VELOCITY, Earth
-from nmoplug.analysis.layers.fractures import within_bounds
-from nmoplug.analysis.layers.jacobian import normal
-from nmoplug.analysis.layers.moveout import TERMS, Moveout, series_terms
+from nmoplug.analysis.layers.model.earth import Earth
+from nmoplug.analysis.layers.model.moveout import Fan, series_terms
+from nmoplug.analysis.layers.solver import Blocks, Quadratic, solve
 from nmoplug.core.elimination import invert
 from nmoplug.signal.simd.lookup import cubic
 from nmoplug.signal.simd.vectors import WIDTH, load, store
@@ -41,49 +41,49 @@ def test_inverses_of_badly_scaled_matrices():
     np.testing.assert_allclose(invert(matrices.copy()), np.linalg.inv(matrices), rtol=1e-6)
 
 
-@pytest.fixture
-def earth():
-    """Layers that are nearly isotropic, where the Jacobian is exact."""
-    earth = Earth(0.15 * np.arange(1, 13), np.array([0.9]), True, True, True)
-    earth.unknowns[:] = np.random.default_rng(0).normal(0, 0.003, len(earth.unknowns))
-    earth.unknowns[earth.columns[VELOCITY]] = np.linspace(0, 0.8, 12)
-    return earth
+def test_the_jacobian_predicts_the_change_of_the_times_at_any_anisotropy():
+    earth, rng = (
+        Earth(0.15 * np.arange(1, 13), np.array([0.9]), True, True, True),
+        np.random.default_rng(0),
+    )
+    earth.unknowns[:] = rng.normal(0, 0.01, earth.blocks.size)
+    earth["velocity"], earth["eta"], earth["ratio"], earth["ratio_4"] = (
+        np.linspace(0, 0.8, 12),
+        0.1,
+        0.5,
+        0.12,
+    )
+    earth["c"], earth["s"] = np.repeat([[0.08, -0.1], [0.03, 0.12]], 6, axis=1)
+    fan, terms = Fan(heading=17), series_terms(*rng.uniform(-0.7, 0.7, (2, 50, 2)))
+    jacobian = fan.moveout(earth, APERTURES).jacobian[:, -1]
+    for name in earth.basis:
+        step = np.zeros(earth.blocks.size)
+        step[earth.blocks[name]] = rng.uniform(5e-3, 1e-2, len(earth[name]))
+        ahead, behind = (
+            fan.moveout(earth.moved(s), APERTURES).coefficients[-1] for s in (step, -step)
+        )
+        true = terms @ (ahead - behind) / 2
+        assert np.abs(terms @ (step @ jacobian) - true).max() < 0.01 * np.abs(true).max(), name
 
 
-def test_the_jacobian_predicts_the_change_of_the_times(earth):
-    rng, before = np.random.default_rng(1), Moveout.of(earth, APERTURES)
-    for columns in earth.columns[: SX + 2]:
-        step = np.zeros_like(earth.unknowns)
-        step[columns] = rng.uniform(1e-3, 2e-3, len(step[columns]))
-        earth.unknowns += step
-        change = Moveout.of(earth, APERTURES).coefficients - before.coefficients
-        earth.unknowns -= step
-        terms = series_terms(*rng.uniform(-0.7, 0.7, (2, 50, 2)))
-        true, linear = terms @ change[-1], terms @ before.forward(step)[-1]
-        assert np.abs(linear - true).max() < 0.03 * np.abs(true).max()
+def test_terms_on_named_blocks_add_up_to_one_least_squares_problem():
+    rng, blocks = np.random.default_rng(0), Blocks({"earth": 4}) + Blocks({"statics": 3})
+    design, data, now = rng.normal(size=(20, 7)), rng.normal(size=20), rng.normal(size=3)
+    misfit = Quadratic.of(blocks.span("earth", "statics"), design.T @ design, data @ design)
+    objective = misfit + Quadratic.gaussian(blocks["statics"], 4 * np.eye(3), now)
+    rows, values = np.vstack([design, 2 * np.eye(7)[4:]]), np.append(data, -2 * now)
+
+    step = solve(objective, np.full(4, -np.inf), np.full(4, np.inf))
+    np.testing.assert_allclose(step.change, np.linalg.lstsq(rows, values)[0])
+    np.testing.assert_allclose(step.covariance, np.linalg.inv(rows.T @ rows), atol=1e-12)
+    assert step.chi2 == pytest.approx(np.sum((rows @ step.change) ** 2))
+
+    highest = np.full(7, np.inf)
+    highest[2] = step.change[2] - 0.3
+    held = solve(objective, np.full(4, -np.inf), highest[:4])
+    np.testing.assert_allclose(held.change, lsq_linear(rows, values, (-np.inf, highest), "bvls").x)
 
 
-def test_the_sparse_products_are_the_dense_ones(earth):
-    rng, moveout = np.random.default_rng(2), Moveout.of(earth, np.ones(12))
-    dense = np.stack([moveout.forward(step) for step in np.eye(len(earth.unknowns))], axis=-1)
-    series = rng.normal(size=(12, TERMS, 30))
-    information = series @ series.swapaxes(1, 2)
-    for found, true in (
-        (moveout.adjoint(series), dense.swapaxes(1, 2) @ series),
-        (normal(moveout.jacobian, information), dense.swapaxes(1, 2) @ information @ dense),
-    ):
-        np.testing.assert_allclose(found, true.sum(axis=0), atol=1e-10 * np.abs(true).max())
-
-
-def test_a_ratio_that_no_cracks_give_returns_to_its_bound_at_the_least_cost():
-    earth = Earth(np.linspace(0.1, 2, 20), np.empty(0), True, False, False)
-    root = np.random.default_rng(0).normal(size=(len(earth.unknowns), 200))
-    factor, ratios = np.linalg.cholesky(root @ root.T), earth.columns[RATIO]
-    earth.unknowns[ratios] = 0.5
-    assert not np.any(within_bounds(earth, earth.unknowns, factor))
-    earth.unknowns[ratios] = 1.2
-    change = within_bounds(earth, earth.unknowns, factor)
-    assert np.mean(1.2 + change[ratios]) == pytest.approx(0.9)
-    gradient = root @ root.T @ change  # lies along the constraint, by Lagrange
-    gradient[ratios] -= gradient[ratios].mean()
-    np.testing.assert_allclose(gradient, 0, atol=1e-9)
+def test_an_objective_with_no_minimum_is_not_damped_into_one():
+    with pytest.raises(np.linalg.LinAlgError):
+        solve(Quadratic.of(slice(0, 2), np.ones((2, 2)), np.ones(2)), np.empty(0), np.empty(0))

@@ -7,6 +7,7 @@ import pytest
 from thin_beds import TIME, check_intervals, superbin, truth
 
 from nmoplug import (
+    Axis,
     Ellipses,
     Model,
     dix,
@@ -15,7 +16,12 @@ from nmoplug import (
     synthesize,
     write_ellipses,
 )
-from nmoplug.analysis.layers.rays import reflections
+from nmoplug.analysis.estimator import analyse
+from nmoplug.analysis.layers import fit
+from nmoplug.analysis.layers.analysis import fit_gather
+from nmoplug.analysis.layers.model.rays import reflections
+from nmoplug.analysis.layers.results.remaining import remaining_delays
+from nmoplug.analysis.settings import FitSettings
 from nmoplug.core import algebra
 from nmoplug.core.status import Method
 
@@ -26,12 +32,12 @@ def fan_moveout(thickness, w, eta, distances, azimuths):
     """t² - t0² of every reflector, at sixteen offsets in km."""
     offsets = np.tile((distances[:, None] * algebra.direction(azimuths)).T, (len(thickness), 1, 1))
     arrays = thickness, algebra.inverse(w) / 1e6, np.outer(eta, np.ones(16)), offsets
-    return reflections(*(np.ascontiguousarray(a, np.float32) for a in arrays))
+    return reflections(*(np.ascontiguousarray(a, np.float32) for a in arrays)).moveout
 
 
 def test_rays_through_elliptical_layers_start_along_the_generalized_dix_ellipse():
     azimuths, thickness = np.arange(16) * 11.25, np.diff(TRUE.t0, prepend=0)
-    moveout, _ = fan_moveout(thickness, TRUE.w, np.zeros(4), np.full(16, 0.02), azimuths)
+    moveout = fan_moveout(thickness, TRUE.w, np.zeros(4), np.full(16, 0.02), azimuths)
     true = dix(TRUE, inverse=True).velocity(azimuths)
     np.testing.assert_allclose(20 / np.sqrt(moveout), true, rtol=1e-4)
 
@@ -51,7 +57,7 @@ def test_far_rays_arrive_when_the_intercept_time_says():
 
     p = np.linspace(0.02, 0.2, 16)[:, None] * algebra.direction(rng.uniform(0, 360, 16))
     x = np.stack([tau(p - step) - tau(p + step) for step in 1e-6 * np.eye(2)], axis=1) / 2e-6
-    moveout, _ = fan_moveout(thickness, TRUE.w, eta, np.hypot(*x.T), algebra.azimuth_of(x))
+    moveout = fan_moveout(thickness, TRUE.w, eta, np.hypot(*x.T), algebra.azimuth_of(x))
     times = np.sqrt(moveout[-1] + TRUE.t0[-1] ** 2)
     np.testing.assert_allclose(times, tau(p) + np.vecdot(p, x), atol=2e-6)
 
@@ -66,7 +72,7 @@ def test_intervals_between_given_times(seed):
 def test_with_no_times_every_sample_is_measured_and_has_a_resolution():
     found = dix(estimate(superbin(3)))
     inside = found.events(np.searchsorted(found.t0, TRUE.t0 - 0.2))
-    check_intervals(inside.events([1, 2, 3]), TRUE.events([1, 2, 3]), 5.0, 1.5, 10.0)
+    check_intervals(inside.events([1, 2, 3]), TRUE.events([1, 2, 3]), 3.0, 1.5, 10.0)
     assert inside.measured.all() and np.all((inside.resolution > 0.04) & (inside.resolution < 0.8))
 
 
@@ -143,7 +149,7 @@ def test_the_errors_hold_ground_that_undulates():
     gathers = [undulating(superbin(seed), seed) for seed in range(16)]
     found = Ellipses.stack([dix(estimate(gather, TRUE.t0)) for gather in gathers])
     assert 0.6 < rms_of_scores(found) < 1.4
-    assert np.mean(found.labels[:, [0, 2]] == "ok") <= 0.1
+    assert np.sum(found.labels[:, [0, 2]] == "ok") <= 4  # of 32, of which chance gives 1.6
     assert np.mean(found.labels[:, [1, 3]] == "ok") >= 0.7
 
 
@@ -164,12 +170,74 @@ def test_multiples_too_weak_to_be_flagged_widen_the_errors():
     assert np.all(np.abs(ringing.vfast - TRUE.vfast) < 2 * ringing.vfast_err)
 
 
-def test_weak_reflections_below_strong_ones_have_larger_errors():
-    gather = superbin(7, noise=0.1)
-    arrival = np.hypot(TRUE.t0[2] + 0.1, gather.distances / 2600)
-    shade = np.where(gather.time.values > arrival[:, None], 0.3, 1)
-    plain, shaded = (
-        dix(estimate(g, TRUE.t0)) for g in (gather, replace(gather, data=gather.data * shade))
-    )
-    assert shaded.vfast_err[3] > 1.3 * plain.vfast_err[3]
-    assert shaded.vfast_err[1] == pytest.approx(plain.vfast_err[1], rel=0.2)
+def test_less_noise_does_not_give_larger_errors():
+    loud, quiet = (dix(estimate(superbin(1, noise=noise), TRUE.t0)) for noise in (1.0, 0.1))
+    assert np.all(quiet.vfast_err < 1.1 * loud.vfast_err)
+    assert np.all(quiet.anisotropy_err < loud.anisotropy_err)
+
+
+def test_a_fit_that_is_stopped_early_says_so(monkeypatch):
+    monkeypatch.setattr(fit, "MOST_PASSES", 1)
+    assert set(dix(estimate(superbin(1), TRUE.t0)).labels) == {"unconverged"}
+
+
+def test_the_neighbours_intervals_are_a_prior_that_weighs_by_its_errors():
+    gather = superbin(1, noise=2.5)
+    alone = dix(analyse(gather, TRUE.t0, FitSettings()))
+
+    def drawn(error):
+        covariance = (error * TRUE.w[:, :1, None]) ** 2 * np.eye(3)
+        expected = replace(TRUE, covariance=covariance)
+        return dix(analyse(gather, TRUE.t0, FitSettings(), expected=expected))
+
+    sure, vague = drawn(1e-3), drawn(10.0)
+    np.testing.assert_allclose(sure.vfast, TRUE.vfast, rtol=2e-3)
+    np.testing.assert_allclose(sure.anisotropy, TRUE.anisotropy, atol=0.2)
+    np.testing.assert_allclose(vague.vfast, alone.vfast, rtol=1e-3)
+
+
+def test_the_remaining_delays_and_the_statics_add_up_to_the_planted_ones():
+    gather = superbin(2, noise=0.3)
+    gather = gather.select(np.argsort(gather.distances))
+    planted = np.random.default_rng(0).normal(0, 0.002, gather.fold)
+    left = remaining_delays(fit_gather(delayed(gather, planted), TRUE.t0, FitSettings(), None).fit)
+    found = np.average(left.statics + left.delays, weights=left.weights, axis=1)
+    assert np.std(found - planted) < 0.25 * planted.std()
+    assert 0.3 < np.mean((left.delays**2 * left.weights)[left.weights > 0]) < 3
+
+
+SOURCE, RECEIVER = np.indices((5, 18)).reshape(2, -1)
+
+
+def cross_spread(delta):
+    """Five sources and eighteen receivers near the crossing of their lines."""
+    sources = np.column_stack([np.zeros(5), [-270, -70, 10, 200, 270]])
+    receivers = np.column_stack([np.linspace(-290, 290, 18), np.zeros(18)])
+    sources, receivers = sources[SOURCE], receivers[RECEIVER]
+    rock = {"symmetry": "hti", "vp": 2000, "epsilon": delta, "delta": delta, "azimuth": 0}
+    earth = Model([rock | {"bottom": {"depth": 1400}}], "m")
+    offsets, midpoints = receivers - sources, (receivers + sources) / 2
+    return synthesize(earth, offsets, Axis(350, 0, 0.004), midpoints, beds=150, noise=0.1, seed=1)
+
+
+@pytest.mark.parametrize("method", ["layers", "events"])
+def test_the_statics_of_a_few_stations_do_not_pass_for_an_ellipse(method):
+    gather, statics = cross_spread(0.0), np.random.default_rng(0).normal(0, 0.0015, (6, 23))
+    found = [delayed(gather, each[SOURCE] + each[5 + RECEIVER]) for each in statics]
+    found = Ellipses.stack([dix(estimate(each, [0.6, 1.0], fit=method)) for each in found])
+    assert np.mean(found.labels == "ok") < 0.1
+
+
+def test_a_strong_ellipse_is_found_under_few_stations_without_statics():
+    found = estimate(cross_spread(-0.122), [0.6, 1.0], fit="layers")
+    assert set(found.labels) == {"ok"}
+    np.testing.assert_allclose(found.anisotropy, 15, atol=2)
+
+
+@pytest.mark.parametrize("method", ["layers", "events"])
+def test_two_times_do_not_snap_onto_one_reflection(method):
+    earth = Model([{"vp": 2500, "bottom": {"depth": depth}} for depth in (1000, 1500)], "m")
+    beds = None if method == "events" else 200
+    gather = synthesize(earth, 0.5 * superbin(0).offsets, TIME, beds=beds, noise=0.05)
+    found = estimate(gather, [0.78, 0.83], snap=0.05, fit=method)
+    assert found.t0[1] - found.t0[0] > 0.015

@@ -114,7 +114,9 @@ def test_strattons_default_superbins_are_about_as_flat_as_by_events(data, times)
         layers, events = (estimate(gather, times, fit=fit) for fit in ("auto", "events"))
         print("layers", by_layers := flatness(gather, layers))
         print("events", by_events := flatness(gather, events))
-        assert by_layers > 0.9 * by_events
+        # With no times the event fit bends each strong reflection to fit the statics. The layers
+        # solve for statics apart, and NMO leaves those in the traces.
+        assert by_layers > (1 if times else 0.95) * by_events
         assert np.mean(layers.labels == "ok") < 0.05
 
 
@@ -124,10 +126,8 @@ def test_strattons_ellipse_turns_with_it(stratton):
     turned = analyse(
         replace(gather, offsets=gather.offsets @ turn, midpoints=gather.midpoints @ turn)
     )
-    # The layered fit's rays lie on a grid of azimuths that does not turn with the data.
-    allowed = (found.vfast_err / found.vfast).item() / 5 if found.fit == Method.LAYERS else 1e-3
     np.testing.assert_allclose(
-        turned.velocity([33, 93, 153]), found.velocity([0, 60, 120]), rtol=allowed
+        turned.velocity([33, 93, 153]), found.velocity([0, 60, 120]), rtol=1e-3
     )
     assert turned.status == found.status
 
@@ -140,24 +140,56 @@ def test_stratton_in_feet(stratton):
     np.testing.assert_allclose(analyse(feet).in_unit("m").w, found.w, atol=1e-4 * found.w.max())
 
 
-@pytest.mark.parametrize("azimuth", [30, 75, 140])
-def test_an_ellipse_planted_in_stratton(stratton, azimuth):
-    gather, found, analyse = stratton
+def with_ellipse(gather, azimuth):
+    """The gather warped by an ellipse of 10 %, and the change of W."""
     planted = algebra.from_axes(2200, 2000, azimuth) - algebra.from_axes(2100, 2100, 0)
     t, moveouts = gather.time.values, algebra.offset_terms(gather.offsets) @ planted
     warped = [
         CubicSpline(t, d)(np.sqrt((t**2 - u).clip(0, t[-1] ** 2)))
         for d, u in zip(gather.data, moveouts, strict=True)
     ]
-    again = analyse(replace(gather, data=np.array(warped)))
+    return replace(gather, data=np.array(warped)), planted
+
+
+@pytest.mark.parametrize("azimuth", [30, 75, 140])
+def test_an_ellipse_planted_in_stratton(stratton, azimuth):
+    gather, found, analyse = stratton
+    warped, planted = with_ellipse(gather, azimuth)
+    again = analyse(warped)
     miss = again.w[0] - found.w[0] - planted
-    if found.fit == Method.LAYERS:  # the warp is a hyperbola's, and no layered earth's
-        assert np.all(np.abs(miss) < 2 * np.sqrt(np.diag(again.covariance[0])))
-        # The gather's own ellipse is not significant, so all of it or none may be added.
-        ends = [azimuth, algebra.principal(found.w[0] + planted)[2]]
-        assert again.labels == "ok" and np.abs(again.azimuth - ends).min() < 6
+    if found.fit == Method.LAYERS:
+        # Ten sources cannot tell their statics from the moveout along their line, and the warp is
+        # no layered earth's. So the two fits share out the statics anew, and both have errors.
+        assert np.all(
+            np.abs(miss) < 2 * np.sqrt(np.diag(again.covariance[0] + found.covariance[0]))
+        )
+        assert again.labels == "ok"
+        assert abs(again.azimuth - azimuth) < 10
     else:
         assert np.abs(miss).max() < 0.05 * np.abs(planted).max()
+
+
+def test_a_planted_ellipse_turned_and_in_feet_moves_by_a_tenth_of_its_errors(stratton):
+    gather, times = with_ellipse(stratton[0], 30)[0], [0.63, 0.97, 1.3, 1.6]
+    turn = np.array([algebra.direction(90 + 37), algebra.direction(37)]) / 0.3048
+    other = replace(
+        gather, offsets=gather.offsets @ turn, midpoints=gather.midpoints @ turn, unit="ft"
+    )
+    first, second = (stratton[2](each, times=times).in_unit("m") for each in (gather, other))
+    assert np.all(np.abs(second.vfast - first.vfast) < 0.1 * first.vfast_err)
+    assert np.all(np.abs(second.anisotropy - first.anisotropy) < 0.1 * first.anisotropy_err)
+    moved = algebra.azimuth_difference(second.azimuth, first.azimuth + 37)
+    assert np.all(np.abs(moved) < 0.1 * first.azimuth_err)
+
+
+@pytest.mark.parametrize(
+    ("size", "times"), [(200, [0.7, 1.2]), (300, [0.63, 0.97, 1.3, 1.6]), (400, [0.8, 1.1, 1.5])]
+)
+def test_strattons_soft_sediments_have_no_strong_ellipse(data, size, times):
+    """Its superbins have five to ten sources, whose statics pass for ellipses of 30 % and more."""
+    for gather in nmoplug.read_gathers(data / "field/stratton-crossspread.sgy", bin=size):
+        for found in (effective := estimate(gather, times), nmoplug.dix(effective)):
+            assert not np.any((found.labels == "ok") & (found.anisotropy > 12))
 
 
 def test_strattons_bars_against_random_halves(stratton):

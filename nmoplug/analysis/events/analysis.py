@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -21,6 +22,7 @@ from nmoplug.core.exceptions import log
 from nmoplug.core.gather import Gather
 from nmoplug.core.status import Method, Status, worst
 from nmoplug.intervals.interpolation import REACH, resample
+from nmoplug.signal.filters import PERIOD
 
 
 def analyse_events(
@@ -50,7 +52,8 @@ def _along_trace(panel: Panel) -> Ellipses | None:
 
 
 def _at_times(panel: Panel, times: Array, snap: float) -> Ellipses:
-    rows = _rows(panel, [_event_for(panel, time, snap) for time in times])
+    events = [_event_for(panel, time, snap) for time in times]
+    rows = _rows(panel, _apart(panel, events, times) if snap else events)
     for row, time in zip(rows, times, strict=True):
         row["t0"] = row.get("t0", time) if snap else time
         row["status"] = Status.NO_DATA if np.isnan(time) else row["status"]
@@ -63,6 +66,23 @@ def _event_for(panel: Panel, time: float, snap: float) -> Event | None:
         return None
     t0 = time / panel.step
     return event_near(panel, t0, snap / panel.step) if snap else event_at(panel, t0)
+
+
+def _apart(panel: Panel, events: list[Event | None], times: Array) -> list[Event | None]:
+    """Where two times have snapped onto one reflection, the farther one goes back to its place."""
+    events, given = list(events), times / panel.step
+    for _ in times:
+        found = [(k, event.t0) for k, event in enumerate(events) if event]
+        moves = {k: abs(t0 - given[k]) for k, t0 in found}
+        clashes = [
+            max(upper, lower, key=moves.__getitem__)
+            for (upper, top), (lower, base) in pairwise(found)
+            if base - top < PERIOD / 2 and moves[upper] + moves[lower] > 0
+        ]
+        if not clashes:
+            break
+        events[clashes[0]] = event_at(panel, given[clashes[0]])
+    return events
 
 
 def _rows(panel: Panel, events: Sequence[Event | None]) -> list[dict[str, Any]]:

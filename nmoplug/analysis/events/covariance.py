@@ -10,12 +10,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from nmoplug.analysis import ground
 from nmoplug.analysis.coverage import FEWEST
 from nmoplug.analysis.events.align import LEAST_VARIANCE
 from nmoplug.analysis.events.curve import ETA, HARMONICS, PARAMETERS, C, prior_widths
 from nmoplug.analysis.events.event import Event
 from nmoplug.analysis.events.panel import Panel
 from nmoplug.analysis.events.traces import TINY
+from nmoplug.analysis.evidence import mean_variance, overstatement
 from nmoplug.analysis.shared_errors import leading_patterns
 from nmoplug.analysis.static_variance import Statics, measure_statics
 from nmoplug.core.arrays import Array
@@ -51,12 +53,24 @@ def covariances(panel: Panel, events: Sequence[Event]) -> tuple[Array, Array]:
     widest = max(events, key=lambda event: event.alignment.size)
     statics = measure_statics(panel.gather, delays, weights, widest.alignment.jacobian[widest.free])
 
+    few_stations = ground.are_few(ground.station_numbers(panel.gather))
+    undulations = None
+    if few_stations:  # at the surface, and halfway down
+        undulations = np.hstack([ground.undulations(panel.gather, d) for d in (0, 0.5)]) / np.sqrt(
+            2
+        )
+
     totals, loadings = [], []
     for k, (event, sensitivity) in enumerate(zip(events, sensitivities, strict=True)):
         scatter = np.average(delays[k] ** 2, weights=weights[k]) + TINY
         noise, loading = _noise_and_statics(panel, event, sensitivity, statics, scatter)
         bias = _hyperbola_bias(event, sensitivity, statics)
-        totals.append(noise + loading @ loading.T + np.outer(bias, bias))
+        total = noise + loading @ loading.T + np.outer(bias, bias)
+        if undulations is not None:
+            total += _of_ground(event, sensitivity, undulations, statics)
+        excess = overstatement(event.curve[HARMONICS], total[HARMONICS, HARMONICS])
+        total[HARMONICS, HARMONICS] += np.outer(excess, excess)
+        totals.append(total)
         loadings.append(loading[HARMONICS])
     return np.array(totals), _main_patterns(np.array(loadings))
 
@@ -112,6 +126,31 @@ def _noise_and_statics(
     loading = np.hstack([statics.single**0.5 * response, statics.of_stations(response)])
     share = statics.variance / scatter
     return noise * max(1 - share, _LEAST_NOISE), loading / np.sqrt(max(share, 1))
+
+
+def _of_ground(event: Event, sensitivity: Array, undulations: Array, statics: Statics) -> Array:
+    """The parameters' covariance from undulations, which few stations sample too poorly to show.
+
+    They are sized by the part of them that the fit cannot absorb, beyond what noise and the
+    stations' own statics would give.
+    """
+    found, patterns = event.alignment, undulations[: event.alignment.size]
+    root = sensitivity / np.sqrt(np.mean(sensitivity**2))
+    delays = root * found.residuals / sensitivity
+    fitted = np.linalg.qr((found.jacobian[event.free] * root).T)[0]
+    seen = patterns * root[:, None]
+    modes, sizes, _ = np.linalg.svd(seen - fitted @ (fitted.T @ seen), full_matrices=False)
+    scatter = _variance(delays)
+    chance = scatter + np.sum(statics.of_stations(modes.T * root) ** 2, axis=1)
+    visible = statics.variance + scatter / np.sqrt(len(delays))  # with the error of that variance
+    equations = sizes**2 / chance, sizes * (delays @ modes) / chance
+    typical = (ground.TYPICAL + ground.TYPICAL_AT_DEPTH) * visible
+
+    response = np.zeros((PARAMETERS, patterns.shape[1]))
+    response[event.free] = _linear_fit(event, event.free, sensitivity).response @ patterns
+    # The statics of patches, which are counted already, hold some of the undulations.
+    variance = mean_variance(*equations, typical, ground.SPREAD) - statics.variance
+    return max(variance, 0) * response @ response.T
 
 
 def _hyperbola_bias(event: Event, sensitivity: Array, statics: Statics) -> Array:

@@ -6,7 +6,7 @@ import numpy as np
 
 from nmoplug.analysis.coverage import FEWEST, resolves_azimuth
 from nmoplug.analysis.events.align import Alignment
-from nmoplug.analysis.events.curve import HARMONICS, C, M, S
+from nmoplug.analysis.events.curve import HARMONICS, T0, C, M, S
 from nmoplug.analysis.events.panel import Panel
 from nmoplug.analysis.events.scan import ELLIPTICITY
 from nmoplug.analysis.events.traces import GainedTraces
@@ -29,7 +29,9 @@ def judge(panel: Panel, curve: Array, found: Alignment, azimuths: bool) -> Statu
     if not azimuths:
         return Status.AZIMUTH_UNRESOLVED
     live, terms = found.live, panel.traces.terms[HARMONICS, : found.size]
-    low_fold = np.count_nonzero(live) < FEWEST
+    # The nearest traces are fitted even in the mute, where the event may be a refraction.
+    muted = curve[M] * terms[0] > panel.traces.mute * curve[T0] ** 2
+    low_fold = np.count_nonzero(live & ~muted) < FEWEST
     if not low_fold and _poor_fit(panel.traces, found):
         return Status.POOR_FIT
     if not (low_fold or live.all() or resolves_azimuth(terms[:, live])):

@@ -5,7 +5,8 @@ from dataclasses import replace
 import numpy as np
 
 from nmoplug.analysis.layers.analysis import fit_gather
-from nmoplug.analysis.layers.ellipses import ellipses_at
+from nmoplug.analysis.layers.results.ellipses import ellipses_at
+from nmoplug.analysis.layers.results.errors import errors_of_fit
 from nmoplug.analysis.multiples.flattened import Flattened
 from nmoplug.analysis.multiples.primaries import ETA, find_primaries
 from nmoplug.analysis.multiples.radon import slow_multiples
@@ -50,6 +51,6 @@ def _reference(
 ) -> Ellipses | None:
     if (found := fit_gather(gather, times, replace(settings, fit="layers"), guide)) is None:
         return None
-    fit, period = found[0], found[0].frame.traces.period
+    fit, period = found.fit, found.fit.frame.traces.period
     t0 = np.arange(max(gather.time.o, 0) + 2 * period, fit.earth.bases[-1], period)
-    return Ellipses(t0=t0, **ellipses_at(fit, t0))
+    return Ellipses(t0=t0, **ellipses_at(fit, errors_of_fit(fit), t0))

@@ -7,10 +7,10 @@ pooled in offset-vector tiles and in windows of time.
 import numpy as np
 from scipy.ndimage import map_coordinates
 
-from nmoplug.analysis.layers.delays import measure
-from nmoplug.analysis.layers.flatten import Flattener
-from nmoplug.analysis.layers.traces import WeightedTraces
-from nmoplug.analysis.layers.within import noise_of
+from nmoplug.analysis.layers.measure.delays import measure
+from nmoplug.analysis.layers.measure.flatten import Flattener
+from nmoplug.analysis.layers.measure.traces import WeightedTraces
+from nmoplug.analysis.layers.misfit.within import noise_of
 from nmoplug.core.arrays import Array
 from nmoplug.earth.tomography import rays
 from nmoplug.earth.tomography.earth import Earth, Kind

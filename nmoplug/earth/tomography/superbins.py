@@ -11,7 +11,7 @@ from typing import IO
 import numpy as np
 
 from nmoplug.analysis.coverage import FEWEST, resolves_azimuth
-from nmoplug.analysis.layers.traces import WeightedTraces, prepare
+from nmoplug.analysis.layers.measure.traces import WeightedTraces, prepare
 from nmoplug.core import algebra
 from nmoplug.core.arrays import Array
 from nmoplug.core.gather import Gather

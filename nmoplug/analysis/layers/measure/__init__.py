@@ -1,0 +1,1 @@
+"""From traces to the delays that a moveout leaves in them."""

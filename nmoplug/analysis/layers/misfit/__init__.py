@@ -1,0 +1,1 @@
+"""How badly the layers fit the delays, once statics and interference are allowed for."""

@@ -1,0 +1,158 @@
+"""The misfit of the delays, as normal equations for a step of the layers and of the nuisances."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from nmoplug.analysis.layers.measure.delays import Delays
+from nmoplug.analysis.layers.measure.flatten import Flat, Flattener
+from nmoplug.analysis.layers.misfit.between import Between, Waveform, waveform_shapes
+from nmoplug.analysis.layers.misfit.interference import interference, interference_patterns
+from nmoplug.analysis.layers.misfit.nuisance import Nuisance
+from nmoplug.analysis.layers.misfit.statics import Statics
+from nmoplug.analysis.layers.misfit.statics_equations import StaticsEquations
+from nmoplug.analysis.layers.misfit.within import Within, noise_of, padded
+from nmoplug.analysis.layers.model.earth import Earth
+from nmoplug.analysis.layers.model.moveout import AZIMUTHAL, Moveout, series_terms
+from nmoplug.analysis.layers.solver import Blocks, Quadratic, Step
+from nmoplug.core.arrays import Array
+
+# Noise alone gives an `elliptic_misfit` of under 2/3, the mean square of a reflector's window.
+_MISFIT_OF_NOISE = 1 / 1.2
+
+
+@dataclass(frozen=True)
+class Linearised:
+    """The misfit about one earth. Its `blocks` are the earth's, and then the nuisances."""
+
+    blocks: Blocks
+    normal: Array
+    right: Array
+    jacobian: Array  # (unknowns, reflectors, TERMS), of the earth and the interference
+    interference: Array  # (reflectors, TERMS): the part of the moveout that is put down to it
+    within: Within
+    between: Between
+    statics: StaticsEquations | None
+
+    @property
+    def term(self) -> Quadratic:
+        return Quadratic.of(slice(0, self.blocks.size), self.normal, self.right)
+
+    def explained(self, change: Array) -> Array:
+        """The change of each reflector's terms, for a `change` of the unknowns."""
+        return self.interference + np.tensordot(change[: len(self.jacobian)], self.jacobian, 1)
+
+
+class Misfit:
+    """Holds the nuisance unknowns and the sizes of the delays' errors, from pass to pass."""
+
+    def __init__(
+        self, frame: Flattener, earth: Earth, tangents2: Array, waveform: Waveform
+    ) -> None:
+        """`tangents2` is as in `waveform_shapes`, and `waveform` holds their first variances."""
+        self.frame, self.terms = frame, series_terms(frame.traces.offsets, frame.traces.midpoints)
+        self._padded, self._shapes = padded(self.terms), waveform_shapes(frame, tangents2)
+        self.waveform = waveform
+        self.excess = 1.0  # the variance of the delays within rings, over that of their noise
+        self.statics = Statics(frame, self.terms)
+        self.interference = interference(earth) if earth.azimuths else None
+
+    @property
+    def nuisances(self) -> dict[str, Nuisance]:
+        first = {"interference": self.interference} if self.interference else {}
+        return first | self.statics.shared
+
+    def __call__(self, earth: Earth, moveout: Moveout, flat: Flat, delays: Delays) -> Linearised:
+        """About an `earth`, whose `moveout` and the statics have left these `delays`."""
+        noise = noise_of(self.frame, flat, delays)
+        within = Within.of(self.frame, self._padded, flat, delays, noise * self.excess)
+        between = Between.of(self.frame, delays, within.means, noise, self._shapes, self.waveform)
+
+        # The normal equations of each reflector, in the terms of its moveout.
+        weighted = between.precision @ between.design
+        information = between.design.swapaxes(1, 2) @ weighted
+        of_terms = (between.delays[:, None] @ weighted)[:, 0]
+        information[:, AZIMUTHAL, AZIMUTHAL] += within.normal
+        of_terms[:, AZIMUTHAL] += within.right
+
+        jacobian, present = moveout.jacobian, np.zeros_like(of_terms)
+        if self.interference:
+            patterns = interference_patterns(earth, moveout, delays.neighbours)
+            jacobian = np.concatenate([jacobian, np.eye(len(patterns))[..., None] * patterns])
+            present = self.interference.values[:, None] * patterns
+        normal = _normal_matrix(jacobian, information)
+        right = np.tensordot(jacobian, of_terms, 2)
+        statics = None
+        if self.statics.shared:
+            statics = StaticsEquations(self.statics, within, between, jacobian)
+            normal, right = statics.joined(normal, right)
+
+        blocks = earth.blocks + Blocks({name: each.size for name, each in self.nuisances.items()})
+        if self.interference:  # it is not in the flattening, so it is still in the delays
+            right -= normal[:, blocks["interference"]] @ self.interference.values
+        return Linearised(blocks, normal, right, jacobian, present, within, between, statics)
+
+    @property
+    def is_held_back(self) -> bool:
+        """Whether the passes allow a nuisance less variance than it has."""
+        return any(each.allowed < each.variance for each in self.nuisances.values())
+
+    def priors(self, blocks: Blocks, in_full: bool = False) -> Quadratic:
+        terms = (each.prior(blocks[name], in_full) for name, each in self.nuisances.items())
+        return sum(terms, Quadratic())
+
+    def revise_priors(self, blocks: Blocks, step: Step) -> None:
+        for name, each in self.nuisances.items():
+            each.revise(blocks[name], step)
+
+    def move(self, linear: Linearised, change: Array) -> Array:
+        """Take the nuisances' part of a step. Returns the delays that are left within rings."""
+        within, statics, before = linear.within, self.statics, self.statics.values
+        left = within.left(linear.explained(change))
+        if linear.statics:
+            total = change.copy()
+            if self.interference:
+                total[linear.blocks["interference"]] += self.interference.values
+            statics.own = statics.own + linear.statics.own_change(total)
+        for name, each in self.nuisances.items():
+            each.values = each.values + change[linear.blocks[name]]
+        statics.revise(
+            within, left - within.of_statics(statics.values - before) if linear.statics else left
+        )
+        return left - within.of_statics(statics.values - before) if statics.shared else left
+
+    def revise_errors(
+        self, linear: Linearised, change: Array, covariance: Array, left: Array
+    ) -> float:
+        """Size the delays' errors by what a step has left, `left` being that within rings.
+
+        Returns the factor by which the variance of either kind of delay has changed, up or down.
+        """
+        between = linear.between
+        remains = between.delays - (between.design @ linear.explained(change)[..., None])[..., 0]
+        # With many stations, only what all azimuths share can absorb much of the delays.
+        moved, shared = len(linear.jacobian), np.arange(len(linear.jacobian), linear.blocks.size)
+        own = (
+            slice(0, moved) if self.statics.few_stations else linear.blocks.span("eta", "velocity")
+        )
+        design = between.design @ linear.jacobian[own].transpose(1, 2, 0)
+        if linear.statics:
+            remains -= linear.statics.design @ change[shared]
+            design = np.dstack([design, linear.statics.design])
+        covariance = covariance[np.ix_(*[np.r_[own, shared]] * 2)]
+        absorbed = np.tensordot(design, covariance, 1) @ design.swapaxes(1, 2)
+        waveform = between.revised(remains, absorbed)
+        seen = linear.within.elliptic_misfit(left) / _MISFIT_OF_NOISE
+        if linear.statics:
+            seen = max(seen, self.statics.coherent_excess(linear.within, left))
+        excess = max(self.excess * seen, 1.0)
+        ratios = np.array([waveform.tuning / self.waveform.tuning, excess / self.excess])
+        self.waveform, self.excess = waveform, excess
+        return float(np.maximum(ratios, 1 / ratios).max())
+
+
+def _normal_matrix(jacobian: Array, information: Array) -> Array:
+    """The sum over the reflectors of J N Jᵀ."""
+    weighted = np.empty_like(jacobian)
+    np.matmul(jacobian.swapaxes(0, 1), information, out=weighted.swapaxes(0, 1))
+    return jacobian.reshape(len(jacobian), -1) @ weighted.reshape(len(jacobian), -1).T

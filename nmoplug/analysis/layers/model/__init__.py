@@ -1,0 +1,1 @@
+"""The unknown layers, and their moveout."""

@@ -1,0 +1,1 @@
+"""The model that the Gauss-Newton steps begin with."""
