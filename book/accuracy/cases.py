@@ -33,10 +33,15 @@ CASES = {
 }
 
 
-def reflections(model, seed, beds=300):
-    """A superbin of an orthogonal land survey at the model's origin, with no noise."""
+def land_superbin():
+    """The traces of an orthogonal land survey whose midpoints lie in a bin at the origin."""
     grid = nmoplug.Grid((nmoplug.Axis(1, 0, BIN),) * 2)
-    survey = acquisition.land(grid, (LONGEST, LONGEST), LINE, STATION)
+    return acquisition.land(grid, (LONGEST, LONGEST), LINE, STATION)
+
+
+def reflections(model, seed, beds=300):
+    """That superbin over a model, with no noise."""
+    survey = land_superbin()
     return nmoplug.synthesize(model, survey.offsets, RECORD, survey.midpoints, beds=beds, seed=seed)
 
 
