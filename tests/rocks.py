@@ -11,10 +11,10 @@ from nmoplug.core import algebra
 GRID = Grid((Axis(24, 0, 200, "Midpoint x", "m"), Axis(20, 0, 200, "Midpoint y", "m")))
 
 
-def rock(anisotropy, azimuth, error=0.7, seed=0, smooth=0):
+def rock(anisotropy, azimuth, error=0.7, seed=0, smooth=0, grid=GRID):
     """One interval from maps, with noise of `error` points that is `smooth` over some bins."""
     vslow = 3000 / (1 + np.asarray(anisotropy)[..., None] / 100)
-    exact = Ellipses.from_axes(2.0, 3000, vslow, np.asarray(azimuth)[..., None], grid=GRID)
+    exact = Ellipses.from_axes(2.0, 3000, vslow, np.asarray(azimuth)[..., None], grid=grid)
     noise = np.random.default_rng(seed).normal(size=exact.w.shape)
     noise = gaussian_filter(noise, (smooth, smooth, 0, 0), mode="wrap")
     scale = error / 100 * exact.w[..., :2].mean(axis=-1)[..., None, None] * algebra.FROM_HARMONICS

@@ -85,6 +85,14 @@ def test_noise_makes_no_domain(truth, kind, smooth):
     assert sum([each.kind for each in find_domains(one)] != [kind] for one in maps) <= 2
 
 
+@pytest.mark.parametrize("smooth", [0, 1.5])
+def test_the_tails_of_a_large_maps_noise_make_no_domain(smooth):
+    grid = Grid((Axis(150, 0, 200), Axis(150, 0, 200)))
+    truth = 5.0 * (np.indices(grid.shape)[0] > 90)
+    found = find_domains(rock(truth, 30, smooth=smooth, grid=grid))
+    assert [each.kind for each in found] == ["anisotropic", "isotropic"]
+
+
 def test_a_blurred_corridor_is_one_domain_of_its_own_width():
     corridor = np.where(np.abs(np.arange(24) - 10) < 3, 8.0, 0) * np.ones(GRID.shape)
     found = find_domains(rock(gaussian_filter(corridor, 1.2), 120, error=0.3))
@@ -152,6 +160,12 @@ def test_the_conclusion_gives_each_domain_and_well():
     assert "not fractured" in b and "disagrees" in c and "outside" in d
     assert "too large by about Thomsen's δ" in caveats
     assert "δ" not in conclusion(exact, tied=True)[-1]
+
+
+def test_a_domain_that_grades_says_so():
+    graded = rock(np.linspace(5, 7.5, 24) * np.ones(GRID.shape), 30, error=0.05)
+    assert "(it varies from 5.1 to 7.4 %)" in conclusion(graded)[0]
+    assert "varies" not in conclusion(three_domains())[0]
 
 
 def test_a_line_of_one_azimuth_claims_nothing():

@@ -90,11 +90,14 @@ def _around(masks: Array) -> Array:
 
 
 class _Clustering:
-    """Maps of the superbins' complex `values` and their `errors`, of which the `sound` count."""
+    """Maps of the superbins' complex `values` and their `errors`, of which the `sound` count.
 
-    def __init__(self, values: Array, errors: Array, sound: Array) -> None:
+    So many neighbours are `alike`, since they lie within one footprint.
+    """
+
+    def __init__(self, values: Array, errors: Array, sound: Array, alike: float) -> None:
         self.values, self.errors, self.sound = np.where(sound, values, 0), errors, sound
-        self.least = int(np.clip(sound.sum() // 8, 1, LEAST_BINS))
+        self.least = int(np.clip(sound.sum() // 8, 1, max(LEAST_BINS, alike)))
 
     def settled(self, centres: list[complex]) -> tuple[list[complex], Array]:
         """The clusters that grow from those `centres`, and a map of each one's members."""
@@ -111,7 +114,9 @@ class _Clustering:
         from scipy import ndimage
 
         patches = (ndimage.label(own, np.ones((3, 3)))[0] for own in members)
-        if min(np.bincount(each.ravel())[1:].max() for each in patches) < self.least:
+        sizes = (np.bincount(each.ravel())[1:] for each in patches)
+        # On a large map the tail of the noise makes a cluster too, but mostly of scattered specks.
+        if any(each[each >= self.least].sum() <= each.sum() / 2 for each in sizes):
             return False
         errors = [np.median(self.errors[own]) for own in members]
         return all(
@@ -162,17 +167,23 @@ class _Clustering:
         return members
 
 
+def _cell_area(one: Ellipses) -> float:
+    axes = () if one.grid is None else [axis for axis in one.grid.axes if axis.n > 1]
+    return abs(axes[0].d * axes[1].d) if len(axes) == 2 else np.nan
+
+
+def _in_a_footprint(one: Ellipses, bins: Array) -> float:
+    """How many of those superbins make one measurement."""
+    return float(np.fmax(np.median(one.footprint[bins]) ** 2 / _cell_area(one), 1))
+
+
 def _described(one: Ellipses, bins: Array, values: Array, errors: Array) -> Domain:
     from scipy import stats
 
     rows = bins[..., None]
-    axes = () if one.grid is None else [axis for axis in one.grid.axes if axis.n > 1]
-    cell = abs(axes[0].d * axes[1].d) if len(axes) == 2 else np.nan
     significant = rows & (one.status == Status.OK) & np.isfinite(one.azimuth)
     share = significant.sum() / bins.sum()
-    # Superbins within one footprint are one measurement.
-    each = np.fmax(np.median(one.footprint[rows]) ** 2 / cell, 1)
-    tried = max(round(bins.sum() / each), 1)
+    tried = max(round(bins.sum() / _in_a_footprint(one, bins)), 1)
     beyond_chance = stats.binom.sf(round(share * tried) - 1, tried, FALSE_ALARMS) <= 0.05 + 1e-9
     centre, quiet = _median(values[bins]), rows & ~significant
     error = float(np.median(one.anisotropy_err[rows]))
@@ -190,7 +201,7 @@ def _described(one: Ellipses, bins: Array, values: Array, errors: Array) -> Doma
     elif beyond_chance and share > _ERRATIC:
         kind, limit, strength = "erratic", np.nan, float(np.median(np.abs(values[bins])))
     kind = "faint" if kind in ("anisotropic", "erratic") and strength < FAINT else kind
-    area = float(cell * bins.sum())
+    area = float(_cell_area(one) * bins.sum())
     return Domain(kind, bins, area, strength, error, azimuth, azimuth_err, limit)
 
 
@@ -221,13 +232,14 @@ def find_domains(ellipses: Ellipses, event: int = 0) -> list[Domain]:
         raise InputError("domains need ellipses on a grid of midpoints; stack them with a grid=")
     one = ellipses.events(event)
     sound = np.isin(one.status, (Status.OK, Status.AZIMUTH_INSIGNIFICANT))[..., 0]
+    sound &= np.isfinite(one.anisotropy[..., 0])
     if not sound.any():
         return []
     values = (one.anisotropy * np.exp(2j * np.radians(algebra.principal(one.w)[2])))[..., 0]
     worst = algebra.worst_radius_error(one.w, one.covariance) / one.w[..., :2].mean(axis=-1)
     errors = 100 * np.nan_to_num(worst[..., 0])
     shape = (1, 1) if one.grid is None else [axis.n for axis in reversed(one.grid.pair)]
-    maps = (np.reshape(a, shape) for a in (values, np.maximum(errors, _LEAST_ERROR), sound))
-    members = _Clustering(*maps).members()
+    scales, alike = np.maximum(errors, _LEAST_ERROR).reshape(shape), _in_a_footprint(one, sound)
+    members = _Clustering(values.reshape(shape), scales, sound.reshape(shape), alike).members()
     found = [_described(one, own.reshape(sound.shape), values, errors) for own in members]
     return sorted(found, key=lambda each: (each.kind != "anisotropic", -each.anisotropy))

@@ -33,7 +33,8 @@ ATTRIBUTES = {
     "thickness": ("Thickness", "{}"),
     "anisotropy_thickness": ("Anisotropy × thickness", "%·{}"),
 }
-_FAR_FROM_ZERO = ("vfast", "vslow", "depth", "thickness")
+# Those whose colours skip zero, and the least share of their values that the colours span.
+_FAR_FROM_ZERO = {"vfast": 0.04, "vslow": 0.04, "depth": 0.01, "thickness": 0.04}
 WELL: dict[str, Any] = {
     "ls": "",
     "marker": "o",
@@ -193,7 +194,8 @@ def attribute_limits(every: Sequence[Ellipses], name: str) -> tuple[float, float
     if name not in _FAR_FROM_ZERO:
         return 0.0, style.upper_limit(values, 98)
     errors = np.concatenate([sound_values(ellipses, f"{name}_err").ravel() for ellipses in every])
-    return style.colour_range(values, style.upper_limit(errors, 50, otherwise=0.0))
+    error = style.upper_limit(errors, 50, otherwise=0.0)
+    return style.colour_range(values, error, _FAR_FROM_ZERO[name])
 
 
 def draw_attribute(ax: Axes, one: Ellipses, name: str, limits: tuple[float, float]) -> QuadMesh:

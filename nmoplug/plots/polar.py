@@ -192,6 +192,7 @@ def draw_rose(ax: PolarAxes, ellipses: Ellipses, sectors: int = 18) -> None:
     azimuths = ellipses.azimuth[style.trusted(ellipses)]
     azimuths = azimuths[np.isfinite(azimuths)]
     draw_petals(ax, azimuth_counts(algebra.direction(azimuths), sectors))
-    left_out = ellipses.status.size - azimuths.size
-    rest = f"; {left_out} flagged or circular left out" if left_out else ""
+    counts = {"isotropic": int(ellipses.isotropic.sum())}
+    counts["flagged"] = ellipses.status.size - azimuths.size - counts["isotropic"]
+    rest = "".join(f"; {count} {word}" for word, count in counts.items() if count)
     ax.set_xlabel(f"Fast azimuths of {azimuths.size} bins{rest}", fontsize=9)

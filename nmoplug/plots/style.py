@@ -99,16 +99,16 @@ def continuous(ellipses: Ellipses) -> Array:
     return ellipses.measured & (ellipses.fit == Method.LAYERS) & (ellipses.time is not None)
 
 
-def colour_range(values: Array, error: float = np.nan) -> tuple[float, float]:
+def colour_range(values: Array, error: float, share: float) -> tuple[float, float]:
     """The ends of a scale for values that lie far from zero, such as velocities.
 
-    It spans at least ten times their `error` and 4 % of them, so that noise looks like no pattern.
+    It spans at least ten times their `error` and that `share` of them, so that noise is faint.
     """
     if not np.isfinite(values).any():
         return 0.0, 1.0
     low, high = np.nanpercentile(values, [2, 98])
     middle = (low + high) / 2
-    half = np.fmax(max(high - low, 0.04 * abs(middle), 1e-9), 10 * error) / 2
+    half = np.fmax(max(high - low, share * abs(middle), 1e-9), 10 * error) / 2
     return float(middle - half), float(middle + half)
 
 

@@ -27,6 +27,7 @@ MINOR = 0.25
 ROUGH, LEAST_DIFFERENCES = 1.5, 12
 # Errors. Noise is shared by neighbouring intervals, with opposite signs, but by less than this.
 IMPRINT = 1.3
+ALIKE = 0.5  # a correlation that is not dismissed, even where chance could give it
 LEAST_MAP = 25  # superbins; with fewer, the likeness of two maps cannot be judged
 
 Verdict = Literal["pass", "look", "untested"]
@@ -249,15 +250,18 @@ class Evidence:
         (cause, sign), best = min((suspects or found).items(), key=lambda item: item[1].chance)
         chance = min(best.chance * len(found), 1.0)  # for the number of maps that were tried
         follows = bool(suspects) and chance <= UNLIKELY
+        smooth = bool(suspects) and not follows and best.correlation > ALIKE
+        word = "Perhaps" if follows else "The maps are too smooth to tell" if smooth else "No"
         sentence = (
-            f"{'Perhaps' if follows else 'No'}: the likest map above is {cause}, which goes with "
+            f"{word}: the likest map above is {cause}, which goes with "
             f"{best.shared:.2f} points of the anisotropy, rms. The correlation is "
             f"{sign * best.correlation:z.2f}; of so many unrelated maps, one reaches it "
             f"{_percent(chance)} of the time."
         )
         advice = " Fractures that cut both intervals do this too."
         advice += " sfaztomo takes an imprint out." * (not self.intervals.is_rock)
-        return Check(question, "look" if follows else "pass", sentence + advice * follows)
+        verdict: Verdict = "look" if follows else "untested" if smooth else "pass"
+        return Check(question, verdict, sentence + advice * follows)
 
     def _rules(self, edge: str) -> bool:
         """Whether this interval is mostly more anisotropic than the one across its top or base."""

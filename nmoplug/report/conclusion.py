@@ -30,6 +30,8 @@ _COMPASS = (
     "west",
     "north-west",
 )
+# The percentiles between which most of a domain lies. Noise alone puts them 3.3 errors apart.
+_MOST, _VARIED = (5, 95), 5.0
 _OFF_CENTRE = 0.4  # standard deviations of the survey's places: a domain beyond it lies to one side
 
 
@@ -147,11 +149,24 @@ class Interval:
         toward = f" toward {bearing(azimuth)}" if np.isfinite(azimuth) else ""
         return f"barely anisotropic: {with_error(anisotropy, error, 1)} %{toward}"
 
+    def _variation(self, domain: Domain) -> str:
+        """How a domain changes from place to place, if that is well beyond its errors."""
+        bins, parts = domain.bins[..., None], []
+        low, high = np.percentile(self.own.anisotropy[bins], _MOST)
+        if high - low > np.fmax(_VARIED * domain.anisotropy_err, FAINT):
+            parts.append(f"from {low:.1f} to {high:.1f} %")
+        turns = algebra.azimuth_difference(self.own.azimuth[bins], domain.azimuth)
+        low, high = domain.azimuth + np.nanpercentile(turns, _MOST)
+        if high - low > np.fmax(_VARIED * domain.azimuth_err, LOG_ERROR):
+            parts.append(f"from {bearing(low)} to {bearing(high)}")
+        return f" (it varies {' and '.join(parts)})" if parts else ""
+
     def verdict(self, domain: Domain) -> str:
         """What a domain is, to follow "It is"."""
         if domain.kind == "anisotropic":
             strength = domain.anisotropy, domain.anisotropy_err
-            return self._measured(strength, (domain.azimuth, domain.azimuth_err))
+            found = self._measured(strength, (domain.azimuth, domain.azimuth_err))
+            return found + self._variation(domain)
         if domain.kind == "isotropic":
             return self._none(domain.limit)
         if domain.kind == "faint":

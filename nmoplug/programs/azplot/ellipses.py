@@ -159,7 +159,7 @@ def _crack_maps(
         if cracks.fill:
             named[title] = one, columns[name]
         else:
-            named |= {f"{title}: if {fill}": (one, columns[f"{name}_{fill}"]) for fill in FILLS}
+            named |= {f"{title}\nif {fill}": (one, columns[f"{name}_{fill}"]) for fill in FILLS}
     across = (cubes if cubes > 1 else figures.COLUMNS) if cracks.fill else len(FILLS)
     label = name.replace("_", " ").capitalize()
     return figures.crack_figure(named, label, options.top, across, wells)
