@@ -140,3 +140,15 @@ def test_recorded_data_claim_no_fractures(data, tmp_path, name, caplog):
     assert "ok" not in outcome.rock.labels
     assert re.match("No interval is|The data say nothing", outcome.conclusion[0])
     assert ("2-D line" in (tmp_path / "report.html").read_text()) == name.startswith("forge")
+
+
+def test_a_line_of_binned_gathers_in_a_pipe_gets_velocities_and_no_strike(sh):
+    nmoplug.write_model(
+        sh.folder / "m.toml", nmoplug.Model([{"vp": 2500, "bottom": {"depth": 1500}}], "m")
+    )
+    line = "geometry=random aspect=0.01 nx=4 dx=100 fold=80 beds=100 noise=0.3"
+    done = sh(f"sfazsynth model=m.toml {line} | sfazrun times=0.7,1.2")
+    assert "2-D line" in done.stderr and "share no sources or receivers" in done.stderr
+    rock = nmoplug.read_ellipses(sh.folder / "run/rock.rsf")
+    assert (rock.labels == "azimuth-unresolved").all()
+    np.testing.assert_allclose(rock.depth, 1250 * rock.t0, rtol=0.03)

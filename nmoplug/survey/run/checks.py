@@ -14,13 +14,14 @@ from nmoplug.survey.decisions import counted, decide
 
 SAMPLED = 400  # superbins with traces, whose geometry stands for the survey's
 PILOTS = 8  # superbins on which the cures are tried
+FAR = 1 / 3  # of the longest offset: shorter ones have little moveout, and on a line any azimuth
 ONE_AZIMUTH = 120.0  # degrees: with a wider gap, the traces cannot span three azimuths 30° apart
 WIDE_GAP = 60.0  # degrees: three even azimuths, the fewest that give a good ellipse
 LOW_FOLD = 60  # traces: with fewer, the errors of an interval are several percent
 FEWEST_ACROSS = 3  # superbins, on both axes: fewer show no curvature of the structure
 
-# Each step's time, in fits of every superbin. Measured on synthetic surveys of 400 superbins.
-COSTS = {"statics": 4.0, "horizons": 1.5, "effective": 1.0, "rock": 8.0, "avo": 1.5}
+# Each step's time, in fits of every superbin: rough figures from synthetic surveys of 400.
+COSTS = {"statics": 4.0, "horizons": 1.5, "effective": 1.0, "rock": 16.0, "avo": 1.5}
 OVERHEAD = 15.0  # s: the trials of the cures, and the report
 
 
@@ -30,7 +31,7 @@ class Geometry:
 
     bins: Array
     folds: Array
-    gaps: Array  # degrees: the widest range of azimuths with no trace
+    gaps: Array  # degrees: the widest range of azimuths with no far offset
     longest: float  # offset
     live: int  # about how many superbins hold traces
     across: int  # the fewest rows or columns of the grid that those are on
@@ -41,7 +42,9 @@ class Geometry:
         for index in np.random.default_rng(0).permutation(len(gathers)).tolist():
             tried += 1
             if (offsets := gathers.request(index).offsets).any():
-                found[index] = len(offsets), azimuth_gap(offsets), np.hypot(*offsets.T).max()
+                distances = np.hypot(*offsets.T)
+                far = offsets[distances >= FAR * distances.max()]
+                found[index] = len(offsets), azimuth_gap(far), distances.max()
             if len(found) == SAMPLED:
                 break
         if not found:
@@ -74,11 +77,12 @@ def describe(gathers: Gathers, geometry: Geometry) -> None:
     unit, fold = gathers.unit, np.median(geometry.folds)
     sizes = " by ".join(f"{abs(axis.d):g}" for axis in gathers.grid.axes)
     bins = counted(geometry.live, "superbin") + f" of {sizes} {unit}".rstrip() * (len(gathers) > 1)
+    about = "about " * (len(geometry.bins) == SAMPLED < len(gathers))
+    longest = f"{geometry.longest:.0f} {unit}" if unit != "km" else f"{geometry.longest:.2f} km"
     decide(
-        f"The {counted(gathers.loader.source.count, 'trace')} lie in "
-        f"{'about ' * (len(geometry.bins) == SAMPLED < len(gathers))}{bins}, with a median fold "
-        f"of {fold:.0f}, offsets to {f'{geometry.longest:.4g} {unit}'.strip()} and a typical gap "
-        f"of {geometry.gap:.0f}° in azimuth; bin= and radius= set the superbins."
+        f"The {counted(gathers.loader.source.count, 'trace')} lie in {about}{bins}, with a median "
+        f"fold of {fold:.0f}, offsets to {longest.strip()}, and a typical gap of "
+        f"{geometry.gap:.0f}° in the far offsets' azimuths; bin= and radius= set the superbins."
     )
     if geometry.gap > ONE_AZIMUTH:
         log.warning(
