@@ -6,7 +6,8 @@ sfnmoinvert < effective.rsf model=start.toml > fitted.toml
 model= is the starting model. Each layer marks what to solve for, as in
 free = ['vp', 'delta', 'azimuth', 'depth', 'dip', 'bottom.azimuth']. The output is the fitted model
 file, with `errors` for the parameters that the data resolve and the names of the others under
-`unresolved`. The δ of an HTI layer is taken as negative.
+`unresolved`. Distinct solutions that fit as well, such as an axis that leans the opposite way, are
+listed under `alternatives`. The δ of an HTI layer is taken as negative.
 """
 
 # Written by `python -m nmoplug.programs.reference`; change the program, not this file.

@@ -18,7 +18,8 @@ from nmoplug.modelling.frozen import frozen
 
 MAX_LAYERS = 1000
 BOTTOM_KEYS = ("depth", "dip", "azimuth", "curvature")
-FITTED_KEYS = ("errors", "unresolved", "derived")  # written by the inversion, and only for reading
+# Written by the inversion, and only for reading.
+FITTED_KEYS = ("errors", "unresolved", "derived", "alternatives")
 _NOT_MEDIUM = ("bottom", "name", "free", "medium", *FITTED_KEYS)
 _DENSITIES = (0.05, 30.0)  # g/cm³: beyond these, a density was given in another unit
 _DEEPEST = 1e5  # m: beyond this, a depth was given in another unit

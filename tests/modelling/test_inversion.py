@@ -54,7 +54,33 @@ def test_hti_axis_velocity_and_delta(azimuth):
     found = invert([TOP, true], [TOP, start])[1]
     for key in ("vp", "delta", "azimuth", "bottom"):
         assert found[key] == pytest.approx(true[key], rel=1e-5)
-    assert "unresolved" not in found
+    assert "unresolved" not in found and "alternatives" not in found
+
+
+TILTED = {"symmetry": "ti", "vp": 3.0, "epsilon": 0.2, "delta": 0.05, "tilt": 30, "azimuth": 200}
+
+
+@pytest.mark.parametrize("free", [["azimuth"], ["azimuth", "tilt", "depth"]])
+def test_an_axis_may_lean_either_way_over_a_flat_reflector(sh, free):
+    true = TILTED | {"bottom": {"depth": 2}}
+    nmoplug.write_model(sh.folder / "true.toml", Model([TOP, true]))
+    nmoplug.write_model(sh.folder / "start.toml", Model([TOP, true | {"azimuth": 0, "free": free}]))
+    said = sh("sfnmoellipse model=true.toml | sfnmoinvert model=start.toml > fit.toml").stderr
+    fitted = nmoplug.read_model(sh.folder / "fit.toml")
+    found = fitted.layers[1]
+    (other,) = found["alternatives"]
+    assert sorted([found["azimuth"], other["azimuth"]]) == pytest.approx([20, 200], abs=0.01)
+    assert list(other) == ["azimuth"] and found["tilt"] == pytest.approx(30, abs=0.01)
+    assert f"layer 2: the data fit as well with azimuth = {other['azimuth']:.0f}" in said
+    # A fitted model serves as a start, and its old alternatives are not kept.
+    held = [TOP, {**found, "free": ["depth"]}]
+    assert "alternatives" not in invert([TOP, true], held)[1]
+
+
+def test_a_dipping_reflector_tells_which_way_the_axis_leans():
+    true = TILTED | {"bottom": {"depth": 2, "dip": 25, "azimuth": 30}}
+    found = invert([TOP, true], [TOP, true | {"azimuth": 20, "free": ["azimuth"]}])[1]
+    assert found["azimuth"] == pytest.approx(200, abs=0.01) and "alternatives" not in found
 
 
 def test_orthorhombic_deltas_and_the_reflector():

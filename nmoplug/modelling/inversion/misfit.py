@@ -13,12 +13,13 @@ from nmoplug.core.exceptions import InputError
 from nmoplug.core.status import Status
 from nmoplug.modelling import exact
 from nmoplug.modelling.earth import Mode, earth_of
-from nmoplug.modelling.inversion.unknowns import layers_with, unknowns_of
+from nmoplug.modelling.inversion.unknowns import layers_with, period_of, tidied, unknowns_of
 from nmoplug.modelling.model import Model
 from nmoplug.modelling.raytracing import rays
 
 UNSTATED = 0.001  # the relative error of velocities that come with none, such as a model's
 _PRIOR_WIDTH = 10.0  # scales: the width of the prior that keeps a fit from drifting
+NO_PRIOR = 1e6  # scales: the width of a prior that no longer acts
 _MOST_MIDPOINTS = 2000  # more are thinned out: each costs a ray in every trial model
 _MOST_STARTS = 32  # of one layer's fit
 _STEP = 1e-5  # scales, of the differences
@@ -87,6 +88,11 @@ class Problem:
             u.name == "delta" and model.parsed[u.layer].symmetry == "hti" for u in self.unknowns
         ]
         self.upper = np.where(negative, -self.start / self.scale, np.inf)
+        self.periods = np.array([period_of(u, self.unknowns, model) for u in self.unknowns])
+
+    def values(self, x: Array) -> Array:
+        """The parameters themselves, with angles in their usual ranges."""
+        return tidied(self.unknowns, self.start + self.scale * x, self.model)
 
     def at(self, x: Array, depth: int | None = None) -> Model:
         layers = layers_with(self.model.layers, self.unknowns, self.start + self.scale * x)

@@ -14,14 +14,16 @@ from nmoplug.core.arrays import Array
 from nmoplug.core.ellipse import Ellipses
 from nmoplug.core.exceptions import InputError, log
 from nmoplug.modelling.earth import Mode
-from nmoplug.modelling.inversion.misfit import Problem, differences, measured_event
-from nmoplug.modelling.inversion.unknowns import Unknown, layers_with
+from nmoplug.modelling.inversion.alternatives import EQUAL_CHI2, Solution, differing, other_minima
+from nmoplug.modelling.inversion.misfit import NO_PRIOR, Problem, differences, measured_event
+from nmoplug.modelling.inversion.unknowns import layers_with
 from nmoplug.modelling.model import Model
 
 _OPEN = 0.5  # scales: a parameter with a larger error is not resolved
 _PARTY = 0.2  # of the largest error: a parameter with more takes part in that trade-off
 _TIED = 3.0  # an error that shrinks by this factor when others are held depends on those
-_NO_PRIOR = 1e6  # scales: the width of a prior that no longer acts
+_UNCHANGED = 1e-4  # scales: the precision to which two fits find one value
+_MOST_SEARCHES = 3  # for other minima; each starts from a better one that the last found
 _POOR_FIT = 3.0  # standard deviations, rms, by which a model may miss the data without a warning
 
 
@@ -66,21 +68,6 @@ def _rounded(value: float, digits: int = 8) -> float:
     return float(f"{value:.{digits}g}")
 
 
-def _tidy(unknowns: Sequence[Unknown], values: Array, model: Model) -> Array:
-    """Angles in their usual ranges."""
-    values, names = values.copy(), [(u.layer, u.name) for u in unknowns]
-    for i, (layer, name) in enumerate(names):
-        if name == "bottom.dip" and values[i] < 0 and (layer, "bottom.azimuth") in names:
-            values[i] *= -1
-            values[names.index((layer, "bottom.azimuth"))] += 180
-    for i, (layer, name) in enumerate(names):
-        upright = (layer, "tilt") not in names and not model.layers[layer].get("tilt")
-        if name.endswith("azimuth"):
-            line = name == "azimuth" and upright and model.parsed[layer].symmetry
-            values[i] = round(values[i], 6) % (180 if line else 360)
-    return np.array([_rounded(value) for value in values])
-
-
 def _resolve(problem: Problem, x: Array) -> tuple[Array, Array, Array]:
     """The best fit with the fewest parameters held; which are still free, and which unresolved."""
     free = np.ones(len(x), bool)
@@ -92,15 +79,35 @@ def _resolve(problem: Problem, x: Array) -> tuple[Array, Array, Array]:
     # Slide along the trade-offs in steps, until the held ones are back where they started.
     for share in (0.75, 0.5, 0.25, 0.0) if not free.all() else ():
         nearer = np.where(free, x, x * share / (share + 0.25))
-        x = problem.fit(nearer, free, problem.events, _NO_PRIOR)[1]
-    return problem.fit(x, free, problem.events, _NO_PRIOR)[1], free, unresolved
+        x = problem.fit(nearer, free, problem.events, NO_PRIOR)[1]
+    return problem.fit(x, free, problem.events, NO_PRIOR)[1], free, unresolved
+
+
+def _misfit(problem: Problem, x: Array, free: Array) -> tuple[float, float]:
+    """χ², and the factor by which it says that the data's variances are too small; at least 1."""
+    misfit = problem.misfit(x, problem.events, strict=True)
+    data = sum(np.count_nonzero(event.whiten.any(axis=-1)) for event in problem.events)
+    return misfit @ misfit, max(1.0, misfit @ misfit / max(data - free.sum(), 1))
+
+
+def _solutions(problem: Problem) -> tuple[Array, Array, Array, list[Solution]]:
+    """What `_resolve` gives for the best fit, and the other solutions that fit as well."""
+    x = _stripped(problem)
+    for _ in range(_MOST_SEARCHES):
+        best, free, unresolved = _resolve(problem, x)
+        chi2, excess = _misfit(problem, best, free)
+        errors = np.sqrt(np.diag(problem.covariance(best, free)) * excess) * problem.scale
+        others = other_minima(problem, best, free, errors)
+        if not others or others[0].chi2 > chi2 - EQUAL_CHI2:
+            break
+        x = others[0].x
+    equal = [each for each in others if each.chi2 < chi2 + EQUAL_CHI2 * excess]
+    return best, free, unresolved, equal
 
 
 def _covariance(problem: Problem, x: Array, free: Array) -> Array:
     """Of all the parameters, raised if the model misses the data by more than their errors."""
-    misfit = problem.misfit(x, problem.events, strict=True)
-    data = sum(np.count_nonzero(event.whiten.any(axis=-1)) for event in problem.events)
-    excess = max(1.0, misfit @ misfit / max(data - free.sum(), 1))
+    excess = _misfit(problem, x, free)[1]
     if excess > _POOR_FIT**2:
         log.warning(
             f"the model misses the data by {excess**0.5:.1f} standard deviations, and its errors "
@@ -109,17 +116,33 @@ def _covariance(problem: Problem, x: Array, free: Array) -> Array:
     return problem.covariance(x, np.ones(len(x), bool)) * excess
 
 
-def _fitted_model(problem: Problem, x: Array, free: Array, unresolved: Array) -> Model:
-    """The model at `x`, with each layer's `errors`, `unresolved` and `derived`."""
+def _alternative(problem: Problem, x: Array, other: Solution) -> dict[str, float]:
+    """The values in which another solution differs. Those of other layers are layerN.NAME."""
+    changed = differing(problem, x, other.x, _UNCHANGED * problem.scale)
+    return {
+        f"layer{u.layer + 1}." * (u.layer != other.layer) + u.name: _rounded(value)
+        for u, value, differs in zip(
+            problem.unknowns, problem.values(other.x), changed, strict=True
+        )
+        if differs
+    }
+
+
+def _fitted_model(
+    problem: Problem, x: Array, free: Array, unresolved: Array, others: Sequence[Solution]
+) -> Model:
+    """The model at `x`, with each layer's `errors`, `unresolved`, `derived` and `alternatives`."""
     model, unknowns, covariance = problem.model, problem.unknowns, _covariance(problem, x, free)
     errors = np.sqrt(np.diag(covariance)) * problem.scale
-    values = _tidy(unknowns, problem.start + problem.scale * x, model)
+    values = np.array([_rounded(value) for value in problem.values(x)])
     layers = layers_with(model.layers, unknowns, values)
     for k, (layer, parsed) in enumerate(zip(layers, model.parsed, strict=True)):
         own = [(i, u.name) for i, u in enumerate(unknowns) if u.layer == k]
+        alternatives = [_alternative(problem, x, each) for each in others if each.layer == k]
         results = {
             "errors": {name: _rounded(errors[i], 2) for i, name in own if not unresolved[i]},
             "unresolved": [name for i, name in own if unresolved[i]],
+            "alternatives": alternatives,
         }
         vti = parsed.symmetry == "ti" and not layer.get("tilt")
         if vti and "medium" not in layer and not parsed.fields:
@@ -131,6 +154,12 @@ def _fitted_model(problem: Problem, x: Array, free: Array, unresolved: Array) ->
             said = [f"{', '.join(held)} kept as given"] * bool(held)
             said += [f"{', '.join(tied)} only as right as what is kept"] * bool(tied)
             log.warning(f"layer {k + 1}: not resolved by the data: {'; '.join(said)}")
+        if alternatives:
+            said = [", ".join(f"{n} = {v:.4g}" for n, v in each.items()) for each in alternatives]
+            log.warning(
+                f"layer {k + 1}: the data fit as well with {'; or with '.join(said)}. Its errors "
+                "do not cover that; events of other dips, or a well, can tell which is right"
+            )
     return Model(layers, model.unit)
 
 
@@ -162,7 +191,8 @@ def invert(
     -------
     Model
         Each layer has `errors`, one standard deviation for each parameter that the data resolve,
-        and lists the others as `unresolved`.
+        and lists the others as `unresolved`. Where turning its axes gives a distinct solution that
+        fits as well, `alternatives` lists the values in which each differs.
 
     Examples
     --------
@@ -186,4 +216,4 @@ def invert(
     e = effective.in_unit(model.unit)
     events = [measured_event(e, k, reflector, time_error) for k, reflector in enumerate(order)]
     problem = Problem(model, events, mode)
-    return _fitted_model(problem, *_resolve(problem, _stripped(problem)))
+    return _fitted_model(problem, *_solutions(problem))

@@ -14,6 +14,7 @@ from nmoplug.modelling.model import FITTED_KEYS, Model, naming
 _BOTTOM = ("bottom.depth", "bottom.dip", "bottom.azimuth")
 _GRADIENT = ("gradient.x", "gradient.y", "gradient.z")
 _SHORT = {"depth": "bottom.depth", "dip": "bottom.dip"}
+_AZIMUTH_OF = {"bottom.dip": "bottom.azimuth", "tilt": "azimuth"}
 
 
 @dataclass(frozen=True)
@@ -70,6 +71,32 @@ def unknowns_of(model: Model) -> list[Unknown]:
             'nothing is free; mark parameters in a layer, as in free = ["vp", "depth"]'
         )
     return found
+
+
+def period_of(unknown: Unknown, unknowns: Sequence[Unknown], model: Model) -> float:
+    """The degrees after which an azimuth repeats; 0 for any other parameter."""
+    if not unknown.name.endswith("azimuth"):
+        return 0.0
+    k = unknown.layer
+    tilts = model.layers[k].get("tilt") or any((u.layer, u.name) == (k, "tilt") for u in unknowns)
+    return 180.0 if unknown.name == "azimuth" and model.parsed[k].symmetry and not tilts else 360.0
+
+
+def tidied(unknowns: Sequence[Unknown], values: Array, model: Model) -> Array:
+    """The same model's values, with angles in their usual ranges."""
+    values, index = values.copy(), {(u.layer, u.name): i for i, u in enumerate(unknowns)}
+    for (k, name), i in index.items():
+        azimuth = index.get((k, _AZIMUTH_OF.get(name, "")))
+        if azimuth is None or (name == "tilt" and not model.parsed[k].symmetry):
+            continue
+        # A half turn about any of its own axes leaves a medium of a named symmetry as it was.
+        values[i] = (values[i] + 90) % 180 - 90
+        if values[i] < 0:
+            values[i], values[azimuth] = -values[i], values[azimuth] + 180
+    for i, unknown in enumerate(unknowns):
+        if period := period_of(unknown, unknowns, model):
+            values[i] = round(values[i], 6) % period
+    return values
 
 
 def layers_with(
