@@ -8,8 +8,10 @@ the interval between the events around it. Errors are carried through. An interv
 is no ellipse, keeps its values and is flagged. A velocity cube in gives a velocity cube out, with
 0 where there is no velocity.
 
-Plain differencing takes the layers as flat. model= strips a known overburden from dipping events
-instead. smooth= inverts a time-sampled cube for smooth intervals, which are always ellipses.
+Plain differencing takes the layers as flat and uniform. Where dip or the overburden could explain a
+measured interval's anisotropy, it is flagged dip-or-overburden; sfaztomo takes those out. model=
+strips a known overburden, which may dip and bend, along each event's ray.
+smooth= inverts a time-sampled cube for smooth intervals, which are always ellipses.
 """
 
 # Written by `python -m nmoplug.programs.reference`; change the program, not this file.
@@ -18,6 +20,7 @@ instead. smooth= inverts a time-sampled cube for smooth intervals, which are alw
 # interval = rsf.Output()
 # par.bool("inv", n)  # average intervals into effective ellipses
 # par.float("thin")  # flag intervals thinner than this [s]; by default 3 % of t0, at least 0.02 (at least 0)
+# par.bool("migrated", n)  # the traces were time-migrated, so dip is out of the ellipses
 # par.bool("conventional", n)  # apply Dix's own equation at each azimuth, for comparison; writes a velocity cube
 # par.int("na")  # with conventional=y: azimuths of the velocity cube; by default 36 (at least 1, at most 3600)
 # par.string("slopes")  # with model=: dt0/dx,dt0/dy of each event [s/unit]; by default the cube's own

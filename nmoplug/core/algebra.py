@@ -131,6 +131,20 @@ def principal(w: Array) -> tuple[Array, Array, Array]:
     return mean - radius, mean + radius, fold_azimuth(np.degrees(np.arctan2(-s, -c)) / 2)
 
 
+def azimuthal_part(w: Array) -> Array:
+    """A symmetric tensor's terms in cos 2α and sin 2α, as one complex number."""
+    return (w[..., 1] - w[..., 0]) / 2 + 1j * w[..., 2]
+
+
+def ellipticity(w: Array) -> Array:
+    """The azimuthal part of W⁻¹ over its mean; NaN if that is not positive.
+
+    Its size is nearly vfast / vslow - 1, and its angle is twice the fast azimuth.
+    """
+    mean = (w[..., 0] + w[..., 1]) / 2
+    return -azimuthal_part(w) * np.where(mean > 0, mean, np.nan) ** -1
+
+
 def propagate(jacobian: Array, covariance: Array) -> Array:
     """The covariance of a linear function of variables with that `covariance`."""
     return jacobian @ covariance @ np.swapaxes(jacobian, -1, -2)

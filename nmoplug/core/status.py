@@ -42,6 +42,7 @@ class Status(IntEnum):
     MULTIPLES = 15  # multiples cross the reflections, and are strong enough to bias them
     UNCONVERGED = 16  # the layered fit was still moving when it reached its last pass
     SET_BY_HAND = 17  # someone chose the ellipse, so it has no measured error
+    DIP_OR_OVERBURDEN = 18  # they could have made, turned or hidden an interval's anisotropy
 
     @property
     def label(self) -> str:
@@ -78,12 +79,14 @@ MEANINGS = {
     Status.NO_DATA: "No traces, or no horizon",
     Status.UNCONVERGED: "The fit was still moving at its last pass",
     Status.SET_BY_HAND: "The ellipse was set by hand, and has no measured error",
+    Status.DIP_OR_OVERBURDEN: "Dip or the overburden could explain the anisotropy; use sfaztomo",
 }
 
 _MILDEST_FIRST = np.array(
     [
         Status.OK,
         Status.AZIMUTH_INSIGNIFICANT,
+        Status.DIP_OR_OVERBURDEN,
         Status.INTERPOLATED,
         Status.EXTRAPOLATED,
         Status.SET_BY_HAND,

@@ -12,10 +12,19 @@ from nmoplug.core.exceptions import InputError
 from nmoplug.core.status import Method, Status, inherited, worst
 from nmoplug.intervals.averaging import average, interval_ellipse
 from nmoplug.intervals.correlated import of_layers, of_smoothing
+from nmoplug.intervals.doubts import judge_dip_and_relief
+from nmoplug.intervals.imprint import judge_imprints
 from nmoplug.intervals.interpolation import REACH, bracket, resample, take, usable
 from nmoplug.intervals.moments import Moments, weighted_sum
 
 THIN = 0.03  # of t0: differencing would then multiply errors by about 50
+# What is wrong with an interval, and says nothing against the effective ellipse at its base.
+_OF_INTERVALS = (
+    Status.AZIMUTH_INSIGNIFICANT,
+    Status.THIN_INTERVAL,
+    Status.NOT_AN_ELLIPSE,
+    Status.DIP_OR_OVERBURDEN,
+)
 
 
 def least_thickness(t0: Array, thin: float | None = None) -> Array:
@@ -45,12 +54,16 @@ def dix(
     *,
     inverse: bool = False,
     thin: float | None = None,
+    migrated: bool = False,
 ) -> Ellipses:
     """Interval ellipses from effective ones: row k is the interval that ends at event k.
 
     The layers are taken as flat. An interval that is thin or is no ellipse is flagged in `status`
     and keeps its values. In time-sampled ellipses, each sample gets the interval between the
     measured samples around it. An event that was picked only at other midpoints bounds nothing.
+
+    A measured interval whose anisotropy could be due to dip, to the relief or, on a grid, to
+    anisotropy that varies above it, is flagged `dip-or-overburden`.
 
     Parameters
     ----------
@@ -63,6 +76,8 @@ def dix(
         unless this function made the intervals.
     thin : float, optional
         Flag intervals thinner than this [s]; by default 3 % of t0, and at least 0.02.
+    migrated : bool
+        The traces were time-migrated, so dip is out of the ellipses and casts no doubt on them.
 
     Returns
     -------
@@ -78,6 +93,13 @@ def dix(
     if inverse:
         effective = _average(ellipses)
         return effective if times is None else resample(effective, times)
+    return judge_imprints(judge_dip_and_relief(difference(ellipses, times, thin), migrated))
+
+
+def difference(
+    ellipses: Ellipses, times: ArrayLike | None = None, thin: float | None = None
+) -> Ellipses:
+    """The intervals of `dix`, with no verdict on what makes them anisotropic."""
     if ellipses.interval:
         raise InputError("these are interval ellipses already; give effective ones, or use inv=y")
     if times is None and ellipses.time is not None:
@@ -192,8 +214,7 @@ def _average(intervals: Ellipses) -> Ellipses:
     fields["w"] = w
     known = np.isfinite(intervals.dix_covariance)
     fields["covariance"] = np.where(known, intervals.dix_covariance, fields["covariance"])
-    of_interval = (Status.AZIMUTH_INSIGNIFICANT, Status.THIN_INTERVAL, Status.NOT_AN_ELLIPSE)
-    status = np.where(np.isin(intervals.status, of_interval), Status.OK, intervals.status)
+    status = np.where(np.isin(intervals.status, _OF_INTERVALS), Status.OK, intervals.status)
     effective = replace(intervals, status=status, measured=counted, interval=False, **fields)
     effective = effective if intervals.time is None else resample(effective, intervals.time)
     layered = known & (intervals.fit == Method.LAYERS)[..., None, None]
@@ -207,21 +228,6 @@ def thicknesses(intervals: Ellipses, counted: Array) -> Array:
         return t0 - previous(t0, 0.0)
     t0 = np.where(counted, t0, 0.0)
     return counted * (t0 - previous(np.maximum.accumulate(counted * t0, axis=-1), 0.0))
-
-
-def dip_matters(intervals: Ellipses) -> Array:
-    """Where the time slopes show a dip that makes flat-layer intervals wrong by a percent or so.
-
-    Dip φ raises the NMO velocity along it by φ² / 2. It does so in the overburden too, where
-    differencing mistakes the change from one event's slowness to the next for the interval's own.
-    """
-    slopes = np.nan_to_num(intervals.slopes)
-    sure = np.maximum(np.abs(slopes) - 3 * np.nan_to_num(intervals.slopes_err), 0)
-    sines = np.sum(sure**2, axis=-1) * (intervals.vslow / 2) ** 2
-    rows = intervals.measured & np.isfinite(intervals.t0)
-    top = previous(np.maximum.accumulate(np.where(rows, intervals.t0, 0), axis=-1), 0.0)
-    lever = np.minimum(top / np.maximum(intervals.t0 - top, REACH) / 2, 3)
-    return rows & (np.maximum(sines, np.abs(sines - previous(sines, 0.0)) * lever) > 0.02)
 
 
 def conventional_dix(velocities: Array, t0: Array, *, inverse: bool = False) -> Array:

@@ -18,6 +18,7 @@ from nmoplug.core.axes import Axis, Grid
 from nmoplug.core.ellipse import Ellipses
 from nmoplug.core.exceptions import InputError
 from nmoplug.core.status import Status, worst
+from nmoplug.intervals.doubts import judge_dip_and_relief
 from nmoplug.intervals.interpolation import REACH, bracket, usable
 from nmoplug.intervals.moments import Moments, outer
 
@@ -33,7 +34,7 @@ class _Basis:
             raise InputError(
                 f"smooth={smooth:g} is too short for these times; give {least:.2g} s or more"
             )
-        self.smooth, self.last = smooth, time.last
+        self.smooth, self.time = smooth, time
         self.centres = np.arange(-smooth, time.last + 1.5 * smooth, 0.7 * smooth)
         self.size = 3 * (len(self.centres) + 2)
         self.edges = np.linspace(0, time.last, max(math.ceil(8 * time.last / smooth), 40) + 1)
@@ -43,7 +44,7 @@ class _Basis:
     def at(self, times: Array) -> Array:
         """Shaped (times, 3 logarithms, functions); the first two are a level and a trend."""
         bumps = np.exp(-(((times[:, None] - self.centres) / self.smooth) ** 2)) / 1.34
-        functions = np.column_stack([np.ones_like(times), times / self.last - 0.5, bumps])
+        functions = np.column_stack([np.ones_like(times), times / self.time.last - 0.5, bumps])
         scales = np.repeat(_VARIES[:, None], functions.shape[1], axis=1)
         scales[:, :2] = [[100.0, 2.0], [0.3, 0.1], [0.3, 0.1]]
         return functions[:, None] * scales
@@ -94,7 +95,7 @@ def _equations(data: Ellipses, basis: _Basis) -> Array:
     return system
 
 
-def _result(effective: Ellipses, system: Array, basis: _Basis) -> Ellipses:
+def _result(effective: Ellipses, system: Array, basis: _Basis, migrated: bool) -> Ellipses:
     """One midpoint's intervals, from the pooled equations."""
     found = bracket(effective, effective.t0)
     status = np.where(
@@ -114,7 +115,7 @@ def _result(effective: Ellipses, system: Array, basis: _Basis) -> Ellipses:
     )
     shared = jacobian @ np.linalg.cholesky(spread + 1e-12 * np.eye(3))
     stated = np.isfinite(effective.covariance).any() or not effective.measured.any()
-    return replace(
+    intervals = replace(
         effective,
         w=algebra.inverse(squares),
         status=status,
@@ -128,6 +129,11 @@ def _result(effective: Ellipses, system: Array, basis: _Basis) -> Ellipses:
         relief_w=np.array(np.nan),
         interval=True,
     )
+    # The slopes are not smoothed, so the dip is judged by how they change over the smoothing time.
+    step = round(basis.smooth / basis.time.d)
+    bases = np.arange(len(logs))[::-1] % step == 0
+    judged = judge_dip_and_relief(replace(intervals, measured=bases), migrated)
+    return replace(intervals, status=judged.status)
 
 
 @dataclass(frozen=True)
@@ -143,7 +149,7 @@ def _kernel(axis: Axis, lateral: float) -> Array:
 
 
 def smooth_rows(
-    rows: Iterable[Ellipses], grid: Grid, smooth: float, lateral: float
+    rows: Iterable[Ellipses], grid: Grid, smooth: float, lateral: float, migrated: bool
 ) -> Iterator[Ellipses]:
     """`smooth_dix` as a stream of the grid's rows, each shaped (midpoints, samples)."""
     along, across = (_kernel(axis, lateral) for axis in grid.pair)
@@ -156,7 +162,7 @@ def smooth_rows(
                 [w * r.systems for w, r in zip(across, window, strict=True) if r], axis=0
             )
             pairs = zip(row.midpoints, pooled, strict=True)
-            yield Ellipses.stack([_result(one, system, basis) for one, system in pairs])
+            yield Ellipses.stack([_result(one, system, basis, migrated) for one, system in pairs])
 
     for row in rows:
         if row.time is None or row.interval:
@@ -175,7 +181,9 @@ def smooth_rows(
         yield from finished()
 
 
-def smooth_dix(effective: Ellipses, smooth: float, lateral: float = 0.0) -> Ellipses:
+def smooth_dix(
+    effective: Ellipses, smooth: float, lateral: float = 0.0, *, migrated: bool = False
+) -> Ellipses:
     """Smooth interval ellipses from time-sampled effective ones. They are always ellipses.
 
     Parameters
@@ -186,6 +194,8 @@ def smooth_dix(effective: Ellipses, smooth: float, lateral: float = 0.0) -> Elli
         The time over which the intervals are taken to vary little [s].
     lateral : float
         The standard deviation of the Gaussian smoothing across the ellipses' grid [unit].
+    migrated : bool
+        The traces were time-migrated, so dip is out of the ellipses and casts no doubt on them.
 
     Returns
     -------
@@ -205,7 +215,8 @@ def smooth_dix(effective: Ellipses, smooth: float, lateral: float = 0.0) -> Elli
     grid = effective.grid or Grid()
     width = grid.pair[0].n
     rows = (Ellipses.stack(flat[k : k + width]) for k in range(0, len(flat), width))
-    done = [row.at(k) for row in smooth_rows(rows, grid, smooth, lateral) for k in range(width)]
+    smoothed = smooth_rows(rows, grid, smooth, lateral, migrated)
+    done = [row.at(k) for row in smoothed for k in range(width)]
     if not effective.x.ndim:
         return replace(done[0], grid=effective.grid)
     return Ellipses.stack(done, effective.grid)

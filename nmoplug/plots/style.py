@@ -91,7 +91,7 @@ def trusted(result: Ellipses | AzimuthalAvo) -> Array:
 def trusted_velocity(result: Ellipses | AzimuthalAvo) -> Array:
     """Where the velocities or amplitudes hold, whatever may be wrong with the azimuth."""
     sound = (Status.OK, Status.AZIMUTH_INSIGNIFICANT, Status.AZIMUTH_UNRESOLVED)
-    return np.isin(result.status, sound)
+    return np.isin(result.status, (*sound, Status.DIP_OR_OVERBURDEN))
 
 
 def continuous(ellipses: Ellipses) -> Array:

@@ -5,8 +5,10 @@ the interval between the events around it. Errors are carried through. An interv
 is no ellipse, keeps its values and is flagged. A velocity cube in gives a velocity cube out, with
 0 where there is no velocity.
 
-Plain differencing takes the layers as flat. model= strips a known overburden from dipping events
-instead. smooth= inverts a time-sampled cube for smooth intervals, which are always ellipses.
+Plain differencing takes the layers as flat and uniform. Where dip or the overburden could explain a
+measured interval's anisotropy, it is flagged dip-or-overburden; sfaztomo takes those out. model=
+strips a known overburden, which may dip and bend, along each event's ray.
+smooth= inverts a time-sampled cube for smooth intervals, which are always ellipses.
 """
 
 from collections.abc import Iterable, Iterator
@@ -19,19 +21,22 @@ from nmoplug.core.arrays import Array
 from nmoplug.core.axes import Axis
 from nmoplug.core.ellipse import Ellipses
 from nmoplug.core.exceptions import InputError, log
-from nmoplug.core.status import Tally
+from nmoplug.core.status import Status, Tally
 from nmoplug.formats import cubes, rsf
 from nmoplug.formats.cubes import ellipses, velocities
 from nmoplug.formats.cubes.ellipses import EllipseCube
 from nmoplug.formats.cubes.velocities import VelocityCube
 from nmoplug.formats.text import attributes
-from nmoplug.intervals.dix import conventional_dix, dip_matters, dix
+from nmoplug.intervals.dip import dip_effect, sure_slopes
+from nmoplug.intervals.dix import conventional_dix, dix
+from nmoplug.intervals.imprint import judge_imprints_in_blocks
 from nmoplug.intervals.interpolation import resample
 from nmoplug.programs.options import option
 from nmoplug.programs.program import Program
 from nmoplug.programs.shared import EventOptions, ModelOptions, UnitOptions, refuse_unused
 
 Cube = EllipseCube | VelocityCube
+_DIP_MATTERS = 0.01  # a dip that makes this much false anisotropy is worth a warning
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -40,6 +45,7 @@ class Options(EventOptions, ModelOptions, UnitOptions):
     thin: float | None = option(
         None, "flag intervals thinner than this [s]; by default 3 % of t0, at least 0.02", least=0
     )
+    migrated: bool = option(False, "the traces were time-migrated, so dip is out of the ellipses")
     conventional: bool = option(
         False, "apply Dix's own equation at each azimuth, for comparison; writes a velocity cube"
     )
@@ -67,6 +73,9 @@ class Options(EventOptions, ModelOptions, UnitOptions):
                 refuse_unused(self, others, f"{way}=")
             else:
                 refuse_unused(self, own, f"a run with no {way}=")
+        for way in ("model", "inv", "conventional"):
+            if getattr(self, way):
+                refuse_unused(self, ["migrated"], f"{way}=")
         if self.smooth:
             refuse_unused(self, ("times", "horizons", "thin"), "smooth=")
 
@@ -100,10 +109,14 @@ def _intervals(cube: Cube, times: Array | None, options: Options) -> Iterator[El
         from nmoplug.intervals.regularised import smooth_rows
 
         rows = _ellipses(cube, cube.grid.pair[0].n)
-        return smooth_rows(rows, cube.grid, options.smooth, options.lateral)
+        return smooth_rows(rows, cube.grid, options.smooth, options.lateral, options.migrated)
     blocks = _with_times(_ellipses(cube), times)
+    if options.inv:
+        return (dix(block, here, inverse=True) for block, here in blocks)
     if options.model is None:
-        return (dix(block, here, inverse=options.inv, thin=options.thin) for block, here in blocks)
+        found = (dix(b, here, thin=options.thin, migrated=options.migrated) for b, here in blocks)
+        sampled = cube.time is not None and times is None
+        return found if sampled else judge_imprints_in_blocks(found, cube.grid)
     model, count = options.read_model(), _count(cube, times)
     if options.slopes is not None and len(options.slopes) not in (2, 2 * count):
         raise InputError(
@@ -125,15 +138,21 @@ def _reported(results: Iterable[Ellipses], options: Options) -> Iterator[Ellipse
     for result in results:
         rows = result.measured
         tally.add(result.status[rows], result.w[rows], result.covariance[rows])
-        dipping += (
-            0 if options.model or options.inv else int(dip_matters(result).any(axis=-1).sum())
-        )
+        if not (options.model or options.inv or options.migrated):
+            effect = np.abs(dip_effect(result, sure_slopes(result)))
+            dipping += int(np.any(rows & (effect > _DIP_MATTERS), axis=-1).sum())
         yield result
     log.info(tally.summary("ellipses" if options.inv else "intervals"))
-    if dipping:
+    if doubted := tally.counts[Status.DIP_OR_OVERBURDEN]:
+        log.warning(
+            f"dip or the overburden could have made, turned or hidden the anisotropy of {doubted} "
+            f"intervals, which are flagged {Status.DIP_OR_OVERBURDEN.label}; sfaztomo gives the "
+            "rock's own"
+        )
+    elif dipping:
         log.warning(
             f"the time slopes show enough dip to bias flat-layer intervals, at {dipping} "
-            "midpoints; strip the overburden with model=, or use sfnmoinvert"
+            "midpoints; use sfaztomo, or strip a known overburden with model="
         )
 
 

@@ -13,6 +13,7 @@ from nmoplug.core.arrays import Array
 from nmoplug.core.axes import Grid
 from nmoplug.core.ellipse import Ellipses
 from nmoplug.core.status import Status
+from nmoplug.intervals.dip import dip_effect
 from nmoplug.report import statistics
 
 FALSE_ALARMS = 0.05  # the share of isotropic superbins that are `ok`
@@ -80,6 +81,10 @@ class Evidence:
         return np.isin(self.own.status[:, 0], (Status.OK, Status.AZIMUTH_INSIGNIFICANT))
 
     @cached_property
+    def doubted(self) -> Array:
+        return self.own.status[:, 0] == Status.DIP_OR_OVERBURDEN
+
+    @cached_property
     def azimuths(self) -> Array:
         return self.own.azimuth[self.significant, 0]
 
@@ -102,6 +107,7 @@ class Evidence:
     def checks(self) -> list[Check]:
         """All that apply. Where no azimuth was found, there is none to explain."""
         always = [self.significance(), self.errors()]
+        always += [self.causes()] if self.doubted.any() else []
         further = (self.acquisition, self.dip, self.relief, self.amplitudes)
         below = (self.overburden,) * (self.index > 0)
         return always + [check() for check in (*further, *below) if self.found]
@@ -121,6 +127,17 @@ class Evidence:
         if lost := self.sound.size - tried - np.sum(self.own.status == Status.NO_DATA):
             sentence += f" Another {lost} have traces and are flagged."
         return Check(question, "look" if lost > tried else "pass", sentence)
+
+    def causes(self) -> Check:
+        count, tried = self.doubted.sum(), self.doubted.sum() + self.sound.sum()
+        often = count > FALSE_ALARMS * tried
+        sentence = (
+            f"{'Yes' if often else 'Seldom'}: they could have made, turned or hidden it in {count} "
+            f"of {tried} superbins ({_percent(count / tried)}), which are flagged "
+            f"{Status.DIP_OR_OVERBURDEN.label}. sfaztomo takes them out."
+        )
+        question = "Could dip or the overburden explain the anisotropy?"
+        return Check(question, "look" if often else "pass", sentence)
 
     def errors(self) -> Check:
         question = "Do the errors cover the scatter?"
@@ -157,11 +174,10 @@ class Evidence:
 
     def dip(self) -> Check:
         question = "Does it follow the dip?"
-        effect = statistics.dip_effect(self.intervals, self.slopes)[self.significant, self.index]
-        if not (known := np.isfinite(effect).all(axis=1)).any():
+        effect = dip_effect(self.intervals, self.slopes)[self.significant, self.index]
+        if not (known := np.isfinite(effect)).any():
             return Check(question, "untested", "The dip is not known: the cube has no slopes.")
-        least, most, toward = algebra.principal(-effect[known])
-        points = 100 * (most - least) / 2
+        points, toward = 100 * np.abs(effect[known]), np.angle(effect[known], deg=True) / 2
         share = np.median(points / self.own.anisotropy[self.significant, 0][known])
         size = f"{np.median(points):.2f} points of anisotropy, {_percent(share)} of what was found"
         if share < MINOR:
@@ -177,7 +193,7 @@ class Evidence:
         sentence = (
             f"{'Yes' if found.angle <= ALIGNED else 'No, but the dip biases it'}: the dip alone "
             f"makes {size}, a median of {found.angle:.0f}° from the fast azimuth; "
-            f"{_turned(found)}. Strip it with sfgendix model=, or migrate first."
+            f"{_turned(found)}. sfaztomo takes it out."
         )
         return Check(question, "look", sentence)
 
@@ -185,7 +201,7 @@ class Evidence:
         """A delay above the interval adds its own curvature to W (Grechka and Tsvankin, 1999)."""
         question, shape = "Does it follow the relief?", [a.n for a in reversed(self.grid.pair)]
         slopes = np.where(self.sound[:, None], self.slopes[:, self.index], np.nan)
-        bend = statistics.azimuthal_part(statistics.curvature(slopes, self.grid))
+        bend = algebra.azimuthal_part(statistics.curvature(slopes, self.grid))
         part = self._azimuthal(self.index)[0]
         if np.isfinite(bend * part).sum() < LEAST_MAP:
             sentence = f"That takes a map of at least {LEAST_MAP} superbins with known slopes."
@@ -209,13 +225,12 @@ class Evidence:
         sound = np.isin(one.status, (Status.OK, Status.AZIMUTH_INSIGNIFICANT))
         w = np.where(sound, one.w[:, 0], np.nan)
         mean = w[:, :2].mean(axis=1)
-        return 100 * statistics.azimuthal_part(w / mean[:, None]), -np.log(mean) / 2
+        return 100 * algebra.azimuthal_part(w / mean[:, None]), -np.log(mean) / 2
 
     def _explained_by_relief(self) -> float:
         """The share of the significant superbins that `relief_w` mostly accounts for."""
         own, relief = (
-            statistics.azimuthal_part(w[self.significant, 0])
-            for w in (self.own.w, self.own.relief_w)
+            algebra.azimuthal_part(w[self.significant, 0]) for w in (self.own.w, self.own.relief_w)
         )
         return float(np.mean(np.nan_to_num((relief / own).real) > 0.5))
 
@@ -228,7 +243,7 @@ class Evidence:
             bend = statistics.curvature(statistics.gradient(speed, self.grid), self.grid)
             maps = {
                 "anisotropy": part,
-                "curvature of the velocity": statistics.azimuthal_part(bend),
+                "curvature of the velocity": algebra.azimuthal_part(bend),
             }
             for (name, other), sign in product(maps.items(), (1, -1)):
                 if np.isfinite(own * other).sum() >= LEAST_MAP:

@@ -10,7 +10,7 @@ from nmoplug.core import algebra, units
 from nmoplug.core.arrays import Array
 from nmoplug.core.ellipse import Ellipses
 from nmoplug.core.exceptions import InputError
-from nmoplug.core.status import Status
+from nmoplug.core.status import MEANINGS, Status
 from nmoplug.earth import wells as at_wells
 from nmoplug.earth.cracks import CrackModel
 from nmoplug.earth.depths import with_depths
@@ -198,6 +198,8 @@ class Interval:
             )
             label = "mostly " * bool(np.ptp(flagged)) + usual.label
             found.append(f"In {count} the data give {cause} ({label}).")
+            if usual == Status.DIP_OR_OVERBURDEN:
+                found.append(f"{MEANINGS[usual]}.")
         return found or ["It has no data."]
 
     def at_well(self, here: Ellipses, strike: float) -> str:

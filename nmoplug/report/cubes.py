@@ -19,6 +19,7 @@ from nmoplug.core.exceptions import InputError, log
 from nmoplug.core.status import Status
 from nmoplug.formats.cubes.avo import AvoCube
 from nmoplug.intervals.dix import dix
+from nmoplug.intervals.imprint import judge_imprints
 
 USUAL_INTERVALS, MOST_INTERVALS = 4, 40
 SAME_EVENT = 0.03  # s: about a period, within which an AVO event is an interval's base
@@ -78,16 +79,18 @@ def intervals(spool: Spool, times: Array | None) -> Ellipses:
         times = _equal_intervals(spool)
     if (count := spool.count if times is None else times.shape[-1]) > MOST_INTERVALS:
         raise InputError(f"{count} intervals are too many for a page; choose some with times=")
-    parts = []
+    parts, differenced = [], True
     for first, block in zip(spool.firsts, spool.blocks(), strict=False):
         if times is None:
-            parts.append(block if block.interval else dix(block))
+            differenced = not block.interval
+            parts.append(dix(block) if differenced else block)
             continue
         if block.is_rock:
             raise InputError("the rock has its intervals already; leave times= and horizons= out")
         own = np.broadcast_to(times, (spool.grid.size, count))[first : first + len(block.x)]
         parts.append(dix(dix(block, inverse=True) if block.interval else block, own))
-    return replace(Ellipses.joined(parts), grid=spool.grid)
+    found = replace(Ellipses.joined(parts), grid=spool.grid)
+    return judge_imprints(found) if differenced else found
 
 
 def amplitudes(avo: AzimuthalAvo | AvoCube, found: Ellipses) -> AzimuthalAvo:

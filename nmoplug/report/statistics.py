@@ -47,11 +47,6 @@ def alignment(azimuths: Array, references: ArrayLike) -> Alignment:
     return Alignment(float(angles[0]), max(int(closer), 1) / len(TURNS))
 
 
-def azimuthal_part(w: Array) -> Array:
-    """A symmetric tensor's terms in cos 2α and sin 2α, as one complex number."""
-    return w @ AZIMUTHAL.T @ [1, 1j]
-
-
 @dataclass(frozen=True)
 class Likeness:
     correlation: float
@@ -122,18 +117,3 @@ def scatter_over_errors(interval: Ellipses, sound: Array, grid: Grid) -> tuple[f
     chi2 = np.concatenate(found)
     chi2 = chi2[np.isfinite(chi2)]
     return float(np.sqrt(np.median(chi2) / MEDIAN_CHI2)) if chi2.size else np.nan, chi2.size
-
-
-def dip_effect(intervals: Ellipses, slopes: Array) -> Array:
-    """What dip alone would add to each interval's W⁻¹ in isotropic layers, as a share of it.
-
-    Along a horizontal slowness p, a layer's squared NMO velocity is V² / (1 − p² V²) (eq. 8).
-    The excess over V², to first order in p², is summed and differenced as in eqs 28 and 29.
-    `slopes` (bins, intervals, 2) are those of two-way time; the result holds xx, yy and xy.
-    """
-    thickness = np.diff(intervals.t0, axis=-1, prepend=0.0)
-    squares = intervals.vfast * intervals.vslow
-    outer = algebra.offset_terms(slopes / 2) * [1, 1, 0.5]
-    excess = np.cumsum(thickness * squares**2, axis=-1)[..., None] * outer
-    own = np.where(thickness > 0, thickness * squares, np.nan)
-    return np.diff(excess, axis=-2, prepend=0.0) / own[..., None]

@@ -10,7 +10,6 @@ from zlib import crc32
 import numpy as np
 
 from nmoplug.analysis.relief.slopes import curvatures, relief_of
-from nmoplug.core import algebra
 from nmoplug.core.arrays import Array
 from nmoplug.core.axes import Axis, Grid
 from nmoplug.core.ellipse import Ellipses
@@ -20,14 +19,14 @@ from nmoplug.core.status import Status
 from nmoplug.core.threads import thread_count
 from nmoplug.formats.cubes import ellipses
 from nmoplug.formats.prestack.gathers import Gathers
-from nmoplug.intervals.dix import dix
+from nmoplug.intervals.dix import difference
+from nmoplug.intervals.doubts import MOST, explained_by_relief
 
 if TYPE_CHECKING:
     from nmoplug.analysis.relief.correction import Relief
     from nmoplug.analysis.relief.pilot import Finding
     from nmoplug.geometry.horizon import Horizon
 
-MOST = 0.5  # relief explains most of an anisotropy if it can leave less than this part of it
 OFTEN = 0.1  # of the ok rows: fewer are so explained by chance
 ROW_BYTES = (
     64 << 20
@@ -176,13 +175,12 @@ class Suspects:
         rows, self._waiting = ellipses.decode(np.array(self._waiting)), []
         if np.isnan(rows.relief_w).all():
             return
-        rows = rows if self.sampled else dix(rows)
+        rows = rows if self.sampled else difference(rows)
         ok = (rows.status == Status.OK) & np.isfinite(rows.relief)
-        own, relief = (w[ok] @ algebra.HARMONICS[1:].T @ [1, 1j] for w in (rows.w, rows.relief_w))
-        share = ((own * relief.conj()).real / (np.abs(relief) ** 2 + 1e-300)).clip(0, 1)
-        explained = np.abs(own - share * relief) < MOST * np.abs(own)
-        self.found, self.explained = self.found + len(own), self.explained + int(explained.sum())
-        self.points = max(self.points, rows.relief[ok][explained].max(initial=0))
+        explained = explained_by_relief(rows)
+        self.found += int(ok.sum())
+        self.explained += int(explained.sum())
+        self.points = max(self.points, rows.relief[explained].max(initial=0))
 
     def report(self, horizons: bool) -> None:
         if self._waiting:
@@ -190,9 +188,9 @@ class Suspects:
         if self.explained > OFTEN * self.found:
             where = f"{self.explained} of the {self.found} intervals"
             where = f"{self.explained / self.found:.0%} of the samples" if self.sampled else where
-            cure = "relief=auto" if horizons else "relief=auto with horizons="
+            cure = "sfaztomo or relief=auto" + " with horizons=" * (not horizons)
             log.warning(
                 f"if the relief of the reflections is a lateral change of velocity, it explains "
-                f"most of the anisotropy in {where} that are ok, and up to {self.points:.1f} "
-                f"points; see the column relief, and use {cure}"
+                f"most of the anisotropy in {where} that have an azimuth, and up to "
+                f"{self.points:.1f} points; see the column relief, and use {cure}"
             )

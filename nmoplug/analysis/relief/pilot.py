@@ -18,7 +18,7 @@ from nmoplug.core.arrays import Array
 from nmoplug.core.ellipse import Ellipses
 from nmoplug.core.gather import Gather
 from nmoplug.core.status import Status
-from nmoplug.intervals.dix import dix
+from nmoplug.intervals.dix import difference
 
 # Fits some superbins, by their indices, after a correction. The gathers need hold no samples.
 Fitter = Callable[[Relief, Sequence[int]], Sequence[tuple[Gather, Ellipses]]]
@@ -147,13 +147,13 @@ def _points(sample: list[_Pilot]) -> Array:
         squares, moved = in_intervals(pilot.found, whole)
         _, c, s = np.swapaxes(algebra.HARMONICS @ moved, 0, 1)
         shares = np.hypot(c, s) / squares[:, :2].mean(axis=1, keepdims=True)
-        sound = np.isin(dix(pilot.found).status, _SOUND)
+        sound = np.isin(difference(pilot.found).status, _SOUND)
         most = np.fmax(most, 100 * shares[sound].max(axis=0, initial=0))
     return most
 
 
 def _evidence(sample: list[_Pilot], reach: float) -> Evidence:
-    intervals = dix(Ellipses.stack([pilot.found for pilot in sample]))
+    intervals = difference(Ellipses.stack([pilot.found for pilot in sample]))
     count, to_harmonics = intervals.shape[1], algebra.HARMONICS
     jacobian = to_harmonics @ algebra.inverse_jacobian(intervals.w)
     variances = np.einsum("...ii->...i", algebra.propagate(jacobian, intervals.covariance))

@@ -32,7 +32,7 @@ def masked(ellipses: Ellipses, name: str) -> Array:
     if name == "azimuth":
         sound &= ~algebra.could_be_circle(ellipses.w, ellipses.covariance)
     elif name in ("vfast", "vslow", "vfast_err", "vslow_err"):
-        sound |= ellipses.status == Status.AZIMUTH_UNRESOLVED
+        sound |= np.isin(ellipses.status, (Status.AZIMUTH_UNRESOLVED, Status.DIP_OR_OVERBURDEN))
     elif name in _NEVER_MASKED:
         return ellipses.column(name)
     return np.where(sound, ellipses.column(name), np.nan)

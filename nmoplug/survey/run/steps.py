@@ -261,7 +261,8 @@ class Run:
             return ""
 
         def difference(_: Path) -> None:
-            write_ellipses(kept.output(ROCK), with_depths(dix(effective)), self.gathers.header)
+            intervals = dix(effective, migrated=bool(request.migrated))
+            write_ellipses(kept.output(ROCK), with_depths(intervals), self.gathers.header)
             decide(f"The intervals are Dix differences, since {why_not}.")
             log.warning(
                 "without tomography, dip and lateral changes of velocity may pass for fractures"
