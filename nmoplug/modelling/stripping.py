@@ -2,10 +2,12 @@
 
 The ray of each event is traced into the overburden from the event's own slowness, and its
 wavefront is continued back along it. Under flat homogeneous layers that is the generalized
-Dix equation (eq. 29), with the layers' ellipses recomputed at that slowness.
+Dix equation (eq. 29), with the layers' ellipses recomputed at that slowness. Under a dipping or
+curved bottom, the ellipse is that of a survey laid out on the bottom's tangent plane.
 """
 
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -14,7 +16,9 @@ from nmoplug.core.arrays import Array, ArrayLike
 from nmoplug.core.ellipse import Ellipses
 from nmoplug.core.exceptions import InputError
 from nmoplug.core.status import Status, inherited, worst
+from nmoplug.intervals.dip import dip_effect, sure_slopes
 from nmoplug.intervals.dix import least_thickness, previous
+from nmoplug.intervals.doubts import flagged, misled_by_dip
 from nmoplug.intervals.interpolation import REACH
 from nmoplug.intervals.moments import Moments, outer
 from nmoplug.modelling.earth import Earth, Mode, earth_of
@@ -22,6 +26,9 @@ from nmoplug.modelling.model import Model
 from nmoplug.modelling.raytracing import legs, rays
 
 _STEP = 1e-5  # of central differences, relative to W or to a slope's error
+# Of the iteration under a curved bottom. Each multiplies the error by about the thickness that is
+# left, over twice the radius of curvature.
+_PASSES = 30
 
 
 def _layers_above(model: Model, earth: Earth, starts: Array, t0: Array) -> tuple[Array, Array]:
@@ -33,37 +40,78 @@ def _layers_above(model: Model, earth: Earth, starts: Array, t0: Array) -> tuple
         count[going] += 2 * ray.time < t0[going] - REACH
         passes = np.isin(ray.faults % legs.CAUSES, (legs.CROSSING, legs.MISSED))
         faults[going] = np.where(passes, 0, ray.faults)
-    for k in np.unique(count[count > 0]):
-        if not model.parsed[k - 1].flat:
-            raise InputError(
-                f"layer {k}: its bottom is not flat, so the interval under it has no ellipse of "
-                "its own; fit that layer with sfnmoinvert"
-            )
     return count, faults
 
 
-def _below(earth: Earth, count: Array, starts: Array, w: Array, t0: Array) -> tuple[Array, Array]:
-    """t W⁻¹ (eq. 27) of what lies under `count` layers, and the two-way time in those layers."""
-    u, time_above = t0[:, None] * algebra.inverse(w), np.zeros_like(t0)
+def _in_tangent_plane(hessian: Array, ray: rays.Bundle, time: Array) -> tuple[Array, Array]:
+    """The Hessian of one-way time in the plane that touches an interface, and the slowness in it.
+
+    `hessian` is of the time on the interface itself, by x and y. `time` is the one-way time that
+    is left below it. The plane is turned about its strike to the horizontal.
+    """
+    slope = ray.slope
+    secant = np.sqrt(1 + np.sum(slope**2, axis=-1))
+    # Distances down the dip are longer than on the map by the secant of the dip.
+    to_map = np.eye(2) - outer(slope[..., None]) / (secant * (1 + secant))[:, None, None]
+    tangential = (
+        np.sum(ray.along * slope, axis=-1) / secant**2
+    )  # the vertical part of that slowness
+    normal = np.linalg.norm(ray.slowness, axis=-1)
+    for _ in range(_PASSES if np.any(np.abs(ray.curvature) > 0) else 1):
+        # The interface sinks below the plane, into rock where the wave has this vertical slowness.
+        vertical = tangential + normal / secant
+        plane = (
+            to_map @ (hessian + vertical[:, None, None] * algebra.unpack(ray.curvature)) @ to_map
+        )
+        # In isotropic rock the slowness normal to the plane is 1 / vfast (eq. 15).
+        smaller = algebra.principal(time[:, None] * algebra.pack(plane))[0]
+        normal = np.sqrt(np.maximum(smaller, 0))
+    return plane, (to_map @ ray.along[..., None])[..., 0]
+
+
+class _Below(NamedTuple):
+    """What is left of each event under the stripped layers."""
+
+    u: Array  # t W⁻¹, of eq. 27
+    time: Array  # two-way
+    slowness: Array  # along the last stripped bottom
+
+
+def _below(earth: Earth, count: Array, starts: Array, w: Array, t0: Array) -> _Below:
+    """Strip `count` layers from each event."""
+    u, time, slowness = t0[:, None] * algebra.inverse(w), t0.copy(), starts[:, 2:].copy()
     for k in np.unique(count[count > 0]):
         chosen = count == k
         ray = rays.shot_rays(earth, k - 1, starts[chosen])
         a, b, c, d = ray.blocks
-        curvature = algebra.unpack(w[chosen]) / (t0[chosen, None, None] / 2)
-        u[chosen] = 2 * algebra.pack((a - b @ curvature) @ rays.invert(d @ curvature - c))
-        time_above[chosen] = 2 * ray.time
-    return u, time_above
+        at_ground = algebra.unpack(w[chosen]) / (t0[chosen, None, None] / 2)
+        hessian = (d @ at_ground - c) @ rays.invert(a - b @ at_ground)
+        time[chosen] -= 2 * ray.time
+        hessian, slowness[chosen] = _in_tangent_plane(hessian, ray, time[chosen] / 2)
+        u[chosen] = 2 * algebra.inverse(algebra.pack(hessian))
+    return _Below(u, time, slowness)
+
+
+def _judged(stripped: Ellipses, count: Array, below: _Below) -> Ellipses:
+    """Flag the rows that the dip which is left, against the last stripped bottom, could mislead."""
+    slopes = -2 * below.slowness.reshape(stripped.slopes.shape)
+    left = replace(stripped, t0=below.time.reshape(count.shape), slopes=slopes)
+    effect = np.zeros(count.shape, complex)
+    for k in np.unique(count):
+        under = dip_effect(replace(left, measured=count == k), sure_slopes(left))
+        effect[count == k] = under[count == k]
+    return flagged(stripped, misled_by_dip(stripped, effect))
 
 
 def _errors(earth: Earth, count: Array, starts: Array, e: Ellipses) -> tuple[Array, Array]:
     """The own and the shared errors of `_below`, from those of each event's W and slopes."""
     w, t0 = e.w.reshape(-1, 3), e.t0.ravel()
-    time_above = _below(earth, count, starts, w, t0)[1]
+    time = _below(earth, count, starts, w, t0).time
 
     def rate(by_w: Array, by_start: Array) -> Array:
         """Of u, as if the interval's thickness stayed the same."""
         moved = (_below(earth, count, starts + s * by_start, w + s * by_w, t0) for s in (1, -1))
-        ahead, behind = (each * ((t0 - time_above) / (t0 - time))[:, None] for each, time in moved)
+        ahead, behind = (each.u * (time / each.time)[:, None] for each in moved)
         return (ahead - behind) / (2 * _STEP)
 
     size = np.abs(w).max(axis=1, keepdims=True)
@@ -91,13 +139,15 @@ def strip(
 
     Every layer of `overburden` that ends above an event is stripped from it, at that event's own
     slowness. The interval starts at the last of those, or at the previous event if that is deeper.
+    Its ellipse lies in the plane that touches the last stripped bottom where the ray crosses it,
+    turned about its strike to the horizontal. So it holds only the dip against that bottom.
 
     Parameters
     ----------
     effective : Ellipses
         Effective ellipses of events.
     overburden : Model
-        Taken as exact. The bottom of the last layer that is stripped must be flat.
+        Taken as exact. Its bottoms may dip and bend.
     slopes : array, shaped (events, 2), optional
         dt0/dx and dt0/dy of each event [s/unit], in place of the ellipses' own.
     mode : {"p", "s1", "s2", "sv", "sh"}
@@ -131,17 +181,19 @@ def strip(
     points = np.repeat(np.column_stack([e.x.ravel(), e.y.ravel()]), e.shape[-1], axis=0)
     starts = np.column_stack([points, -e.slopes.reshape(-1, 2) / 2])
     count, faults = _layers_above(overburden, earth, starts, t0)
-    u, time_above = _below(earth, count, starts, w, t0)
+    below = _below(earth, count, starts, w, t0)
     own, shared = _errors(earth, count, starts, e)
 
-    time_below = (t0 - time_above).reshape(e.shape)
+    time_below = below.time.reshape(e.shape)
     count = count.reshape(e.shape)
     # The event above lies in the same unstripped layer, and not at its top.
     inside = (previous(count, -1) == count) & (previous(time_below, 0.0) > 0)
     index = np.arange(t0.size).reshape(e.shape)
     pairs = np.stack([index, np.where(inside, index - 1, -1)], axis=-1)
     # The numerator of eq. 29; `fields` divides it by the thickness.
-    moments = Moments(u, own, shared).combine(pairs, np.broadcast_to([1.0, -1.0], pairs.shape))
+    moments = Moments(below.u, own, shared).combine(
+        pairs, np.broadcast_to([1.0, -1.0], pairs.shape)
+    )
     thickness = time_below - np.where(inside, previous(time_below, 0.0), 0)
     status = worst(inherited(e.status), rays.status_of(faults).reshape(e.shape))
     status = worst(status, np.where(inside, previous(status, Status.OK), Status.OK))
@@ -152,4 +204,5 @@ def strip(
         np.where((thickness > 0) & (faults == 0).reshape(e.shape), thickness, np.nan)
     )
     stripped = replace(e, status=status, eta=np.array(np.nan), interval=True, **fields)
+    stripped = _judged(stripped, count, below)
     return replace(stripped.in_unit(effective.unit), unit=effective.unit)

@@ -61,8 +61,23 @@ class Bundle:
     @property
     def blocks(self) -> tuple[Array, Array, Array, Array]:
         """A, B, C, D: at the far end, δx' = A δx + B δp and δπ = C δx + D δp."""
-        m = self.table[:, shooting.PROPAGATOR :].reshape(-1, 4, 4)
+        m = self.table[:, shooting.PROPAGATOR : shooting.ALONG].reshape(-1, 4, 4)
         return m[:, :2, :2], m[:, :2, 2:], m[:, 2:, :2], m[:, 2:, 2:]
+
+    @property
+    def along(self) -> Array:
+        """π at the far end: the slowness along the interface, per unit of x and of y."""
+        return self.table[:, shooting.ALONG : shooting.SLOPE]
+
+    @property
+    def slope(self) -> Array:
+        """zx and zy of the interface, at the far end."""
+        return self.table[:, shooting.SLOPE : shooting.CURVATURE]
+
+    @property
+    def curvature(self) -> Array:
+        """zxx, zyy and zxy of the interface, at the far end."""
+        return self.table[:, shooting.CURVATURE :]
 
     @property
     def w(self) -> Array:

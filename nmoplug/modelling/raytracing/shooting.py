@@ -15,7 +15,9 @@ from nmoplug.modelling.vectors import ZERO, dot, put, vector
 
 # Columns that describe one ray: one-way time, slowness and group velocity at the ground, and the
 # 4 x 4 derivatives of the point and π on the reflector with respect to those on the ground.
-TIME, SLOWNESS, VELOCITY, PROPAGATOR, COLUMNS = 0, 1, 4, 7, 23
+TIME, SLOWNESS, VELOCITY, PROPAGATOR = 0, 1, 4, 7
+# Where it ends: π, and the reflector's slopes zx and zy, and its curvatures zxx, zyy and zxy.
+ALONG, SLOPE, CURVATURE, COLUMNS = 23, 25, 27, 30
 
 # A zero-offset ray is sought from the vertical, and then from two rings of slownesses.
 _RING, _RADII = 6, (0.15, 0.5)  # starts on each; their radii, as shares of the vertical slowness
@@ -92,7 +94,11 @@ def _normal_ray(
 
 
 @inner
-def _keep_propagator(state: Array, out: Array) -> None:
+def _keep_far_end(earth: Earth, last: int, state: Array, out: Array, work: Work) -> None:
+    _, normal, bend = interface(earth, last + 1, vector(state, 0, 0), work)
+    for k in range(2):
+        out[0, ALONG + k], out[0, SLOPE + k] = state[0, 3 + k], -normal[k]
+    put(out, 0, CURVATURE, (bend[0], bend[1], bend[5]))
     for i, column in enumerate((0, 1, 3, 4)):
         for j, row in enumerate((3, 4, 1, 2)):
             out[0, PROPAGATOR + 4 * i + j] = state[row, column]
@@ -162,7 +168,7 @@ def zero_offset(
         put(out, 0, SLOWNESS, vector(rays, i - 1, SLOWNESS) if known else ZERO)
         x, y = points[i, 0], points[i, 1]
         faults[i] = _normal_ray(earth, last, x, y, state, sheets[i], out, work)
-        _keep_propagator(state, out)
+        _keep_far_end(earth, last, state, out, work)
 
 
 @kernel
@@ -186,7 +192,7 @@ def shoot(earth: Earth, last: int, starts: Array, rays: Array, faults: Array, pa
                 time, fault = time + span, new if math.isnan(span) else fault or new
             out[0, TIME], faults[i, k] = time, fault
             _at_ground(earth, x, y, px, py, out, work)
-            _keep_propagator(state, out)
+            _keep_far_end(earth, layer, state, out, work)
 
 
 @kernel
