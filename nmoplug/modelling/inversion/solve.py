@@ -87,7 +87,8 @@ def _misfit(problem: Problem, x: Array, free: Array) -> tuple[float, float]:
     """χ², and the factor by which it says that the data's variances are too small; at least 1."""
     misfit = problem.misfit(x, problem.events, strict=True)
     data = sum(np.count_nonzero(event.whiten.any(axis=-1)) for event in problem.events)
-    return misfit @ misfit, max(1.0, misfit @ misfit / max(data - free.sum(), 1))
+    chi2 = float(misfit @ misfit)
+    return chi2, max(1.0, chi2 / max(data - free.sum(), 1))
 
 
 def _solutions(problem: Problem) -> tuple[Array, Array, Array, list[Solution]]:
