@@ -2,6 +2,7 @@
 
 import csv
 import sys
+from functools import partial
 
 import numpy as np
 from cases import CASES, recorded, reflections
@@ -20,10 +21,12 @@ def analyses(gather, exact):
     middle = bases - LAYERS // 2  # of each interval's layers
     samples = np.searchsorted(gather.time.values, (exact.t0[middle] + exact.t0[middle - 1]) / 2)
     sampled = nmoplug.estimate(gather)
+    # The true ellipses hold the dip's too, so rows are not flagged for their dip.
+    dix = partial(nmoplug.dix, migrated=True)
     return {
-        "azvelan": (nmoplug.dix(nmoplug.estimate(gather, times)), true),
-        "gendix": (nmoplug.dix(sampled, times), true),
-        "nowhere": (nmoplug.dix(sampled).events(samples), nmoplug.dix(exact).events(middle)),
+        "azvelan": (dix(nmoplug.estimate(gather, times)), true),
+        "gendix": (dix(sampled, times), true),
+        "nowhere": (dix(sampled).events(samples), nmoplug.dix(exact).events(middle)),
     }
 
 
