@@ -1,8 +1,11 @@
 """Flows keep their users' text as text, under plain SCons and under Madagascar's project."""
 
 import sys
+from pathlib import Path
 
 import pytest
+
+from nmoplug.programs.named_files import from_folder
 
 NAMES = ["x${7*6}.sgy", "two  blanks.sgy", "#1 a|b&&c;`d`.sgy", 'it\'s "$SOURCE".sgy', "$HOME.sgy"]
 
@@ -32,3 +35,11 @@ End()
     (sh.folder / NAMES[0]).write_text("changed")
     again = sh(f"{sys.executable} -m SCons -Q").stdout
     assert (sh.folder / "0.in").read_text() == "changed" and "1.in\n" not in again
+
+
+@pytest.mark.parametrize(
+    ("given", "moved"),
+    [("n", "n"), ("headers,y", "headers,y"), ("s.csv,y", "{}/s.csv,y"), ("s.csv", "{}/s.csv")],
+)
+def test_only_the_file_of_a_runs_statics_moves_with_the_folder(given, moved):
+    assert from_folder("statics", given, Path("book")) == moved.format(Path.cwd())

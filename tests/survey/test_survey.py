@@ -94,3 +94,13 @@ def test_a_plain_script_can_use_a_local_cluster(ran):
     environment = ran.env | {"OMP_NUM_THREADS": "1"}
     subprocess.run([sys.executable, "script.py"], cwd=ran.folder, env=environment, check=True)
     assert_same(*(nmoplug.read_ellipses(ran.folder / f"{n}.rsf") for n in ("dask", "effective")))
+
+
+def test_tracked_horizons_bound_a_fit_and_name_its_report(survey, tmp_path):
+    horizons = survey.track(TIMES)
+    effective = survey.estimate(horizons=horizons)
+    np.testing.assert_allclose(effective.t0.reshape(4, 2).T, [h.times for h in horizons], 1e-6)
+    names = [horizon.name for horizon in horizons]
+    survey.report(tmp_path / "r.html", effective, names=names, title="A <b>", examples=0)
+    page = (tmp_path / "r.html").read_text()
+    assert "horizon1 to horizon2" in page and "A &lt;b&gt;" in page and "s.sgy" in page
