@@ -158,7 +158,7 @@ def test_the_program_and_the_report_agree_with_python(sh, corridor):
     reported = intervals(Spool.of(corridor), None)
     assert np.array_equal(reported.status.ravel(), found.status.ravel())
     (check,) = (c for c in Evidence(reported, 2, corridor.grid).checks() if DOUBTED in c.sentence)
-    assert check.verdict == "look"
+    assert check.verdict == "look" and Evidence(reported, 2, corridor.grid).significant[94]
     assert "use sfaztomo" in " ".join(conclusion(found))
 
 

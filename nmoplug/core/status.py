@@ -81,6 +81,8 @@ MEANINGS = {
     Status.SET_BY_HAND: "The ellipse was set by hand, and has no measured error",
     Status.DIP_OR_OVERBURDEN: "Dip or the overburden could explain the anisotropy; use sfaztomo",
 }
+# The statuses of an ellipse that is what the moveout says, whatever the moveout's cause.
+WELL_MEASURED = (Status.OK, Status.AZIMUTH_INSIGNIFICANT, Status.DIP_OR_OVERBURDEN)
 
 _MILDEST_FIRST = np.array(
     [

@@ -17,7 +17,7 @@ from nmoplug.core import algebra
 from nmoplug.core.arrays import Array
 from nmoplug.core.axes import Grid
 from nmoplug.core.ellipse import Ellipses
-from nmoplug.core.status import Status
+from nmoplug.core.status import WELL_MEASURED, Status
 from nmoplug.intervals.doubts import explains, flagged
 
 _FARTHEST = 16  # superbins: no neighbour is sought farther off, so that a cube can be streamed
@@ -27,7 +27,6 @@ _AZIMUTHS = np.arange(0.0, 180.0, 30.0)  # degrees: of the rays that stand for a
 _TELLING_OFFSET = 0.75**0.5
 _USUAL_SPREAD = 1.5  # the longest offset over the depth, for ellipses that do not give theirs
 _SURE_CHI2 = 9.21  # noise in the maps above makes a larger imprint 1 % of the time
-_SOUND = (Status.OK, Status.AZIMUTH_INSIGNIFICANT, Status.DIP_OR_OVERBURDEN)
 
 
 @dataclass(frozen=True)
@@ -60,7 +59,8 @@ class _Maps:
 
 
 def _sound_ellipticity(intervals: Ellipses) -> Array:
-    return np.where(np.isin(intervals.status, _SOUND), algebra.ellipticity(intervals.w), np.nan)
+    sound = np.isin(intervals.status, WELL_MEASURED)
+    return np.where(sound, algebra.ellipticity(intervals.w), np.nan)
 
 
 def _imprints(intervals: Ellipses, first: int, maps: _Maps) -> tuple[Array, Array]:

@@ -37,6 +37,7 @@ from nmoplug.programs.shared import EventOptions, ModelOptions, UnitOptions, ref
 
 Cube = EllipseCube | VelocityCube
 _DIP_MATTERS = 0.01  # a dip that makes this much false anisotropy is worth a warning
+_BY_CHANCE = 0.02  # of the ok rows: noise alone casts doubt on fewer, so they get no warning
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -143,7 +144,8 @@ def _reported(results: Iterable[Ellipses], options: Options) -> Iterator[Ellipse
             dipping += int(np.any(rows & (effect > _DIP_MATTERS), axis=-1).sum())
         yield result
     log.info(tally.summary("ellipses" if options.inv else "intervals"))
-    if doubted := tally.counts[Status.DIP_OR_OVERBURDEN]:
+    doubted = tally.counts[Status.DIP_OR_OVERBURDEN]
+    if doubted > _BY_CHANCE * tally.counts[Status.OK]:
         log.warning(
             f"dip or the overburden could have made, turned or hidden the anisotropy of {doubted} "
             f"intervals, which are flagged {Status.DIP_OR_OVERBURDEN.label}; sfaztomo gives the "

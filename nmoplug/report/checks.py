@@ -12,7 +12,7 @@ from nmoplug.core import algebra
 from nmoplug.core.arrays import Array
 from nmoplug.core.axes import Grid
 from nmoplug.core.ellipse import Ellipses
-from nmoplug.core.status import Status
+from nmoplug.core.status import WELL_MEASURED, Status
 from nmoplug.intervals.dip import dip_effect
 from nmoplug.report import statistics
 
@@ -74,11 +74,14 @@ class Evidence:
 
     @cached_property
     def significant(self) -> Array:
-        return (self.own.status[:, 0] == Status.OK) & np.isfinite(self.own.azimuth[:, 0])
+        """Where an azimuth was measured, whatever its cause."""
+        doubted = self.doubted & ~algebra.could_be_circle(self.own.w, self.own.covariance)[:, 0]
+        clear = (self.own.status[:, 0] == Status.OK) | doubted
+        return clear & np.isfinite(self.own.azimuth[:, 0])
 
     @cached_property
     def sound(self) -> Array:
-        return np.isin(self.own.status[:, 0], (Status.OK, Status.AZIMUTH_INSIGNIFICANT))
+        return np.isin(self.own.status[:, 0], WELL_MEASURED)
 
     @cached_property
     def doubted(self) -> Array:
@@ -129,7 +132,7 @@ class Evidence:
         return Check(question, "look" if lost > tried else "pass", sentence)
 
     def causes(self) -> Check:
-        count, tried = self.doubted.sum(), self.doubted.sum() + self.sound.sum()
+        count, tried = self.doubted.sum(), self.sound.sum()
         often = count > FALSE_ALARMS * tried
         sentence = (
             f"{'Yes' if often else 'Seldom'}: they could have made, turned or hidden it in {count} "
@@ -222,7 +225,7 @@ class Evidence:
     def _azimuthal(self, index: int) -> tuple[Array, Array]:
         """An interval's anisotropy as complex points, and ln V; NaN where it is not usable."""
         one = self.intervals.events(index)
-        sound = np.isin(one.status, (Status.OK, Status.AZIMUTH_INSIGNIFICANT))
+        sound = np.isin(one.status, WELL_MEASURED)
         w = np.where(sound, one.w[:, 0], np.nan)
         mean = w[:, :2].mean(axis=1)
         return 100 * algebra.azimuthal_part(w / mean[:, None]), -np.log(mean) / 2

@@ -9,7 +9,7 @@ from nmoplug.core.arrays import Array
 from nmoplug.core.axes import Axis
 from nmoplug.core.ellipse import Ellipses
 from nmoplug.core.gather import Gather
-from nmoplug.core.status import Status
+from nmoplug.core.status import WELL_MEASURED, Status
 from nmoplug.signal import gains
 
 GAIN_WINDOW = 0.5  # s: long enough to keep a reflection's strength against its neighbours'
@@ -27,7 +27,7 @@ def choose(intervals: Ellipses, fold: Array, count: int, main: int) -> dict[int,
     if not held.any():
         return {}
     held = np.flatnonzero(held & (fold >= _FULL * np.average(fold[held], weights=fold[held])))
-    sound = np.isin(intervals.status, (Status.OK, Status.AZIMUTH_INSIGNIFICANT))[held]
+    sound = np.isin(intervals.status, WELL_MEASURED)[held]
     errors = np.where(sound, np.nan_to_num(intervals.anisotropy_err[held]), 0).sum(axis=-1)
     semblance = np.nan_to_num(intervals.semblance[held]).sum(axis=-1)
     ranked = held[np.lexsort((-fold[held], errors, -semblance, (~sound).sum(axis=-1)))].tolist()
