@@ -163,8 +163,9 @@ def test_an_ellipse_planted_in_stratton(stratton, azimuth):
         assert np.all(
             np.abs(miss) < 2 * np.sqrt(np.diag(again.covariance[0] + found.covariance[0]))
         )
-        assert again.labels == "ok"
-        assert abs(again.azimuth - azimuth) < 10
+        # The gather's own ellipse is not significant, so all of it or none may be added.
+        ends = [azimuth, algebra.principal(found.w[0] + planted)[2]]
+        assert again.labels == "ok" and np.abs(again.azimuth - ends).min() < 10
     else:
         assert np.abs(miss).max() < 0.05 * np.abs(planted).max()
 

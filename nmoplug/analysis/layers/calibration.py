@@ -11,7 +11,7 @@ No residual can measure that, so it comes from synthetic wavefields whose truth 
 SHARED_TUNING = 1.7
 
 # The sizes of the terms of `results.errors.unseen_errors`.
-UNSEEN = {"tuning": 3.54, "boundaries": 0.21, "multiples": 0.14}
+UNSEEN = {"tuning": 3.58, "azimuthal tuning": 4.46}
 
 # The share of the multiples' effect that is left when they have been suppressed. It is not fitted.
 LEFT_BY_SUPPRESSION = 0.4

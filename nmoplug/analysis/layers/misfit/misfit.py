@@ -56,6 +56,7 @@ class Misfit:
         self.excess = 1.0  # the variance of the delays within rings, over that of their noise
         self.statics = Statics(frame, self.terms)
         self.interference = interference(earth) if earth.azimuths else None
+        self._growth = 1.0  # of the interference's variance, at its last revision
 
     @property
     def nuisances(self) -> dict[str, Nuisance]:
@@ -103,7 +104,10 @@ class Misfit:
 
     def revise_priors(self, blocks: Blocks, step: Step) -> None:
         for name, each in self.nuisances.items():
+            before = each.variance
             each.revise(blocks[name], step)
+            if each is self.interference:
+                self._growth = each.variance / before
 
     def move(self, linear: Linearised, change: Array) -> Array:
         """Take the nuisances' part of a step. Returns the delays that are left within rings."""
@@ -126,7 +130,8 @@ class Misfit:
     ) -> float:
         """Size the delays' errors by what a step has left, `left` being that within rings.
 
-        Returns the factor by which the variance of either kind of delay has changed, up or down.
+        Returns the factor by which the variance of either kind of delay has changed, up or down,
+        or that of the interference has grown: a step that is too long to be linear passes for it.
         """
         between = linear.between
         remains = between.delays - (between.design @ linear.explained(change)[..., None])[..., 0]
@@ -148,7 +153,7 @@ class Misfit:
         excess = max(self.excess * seen, 1.0)
         ratios = np.array([waveform.tuning / self.waveform.tuning, excess / self.excess])
         self.waveform, self.excess = waveform, excess
-        return float(np.maximum(ratios, 1 / ratios).max())
+        return float(max(*ratios, *(1 / ratios), self._growth))
 
 
 def _normal_matrix(jacobian: Array, information: Array) -> Array:

@@ -25,7 +25,7 @@ FREE_ETA_SPREAD = 0.04  # of each harmonic of η that is not tied to the ellipse
 # The chance, the mean ratio and its standard deviation: dry cracks, wet ones, and anything else.
 _CHANCES, _MEANS, _SPREADS = np.array([(0.6, 0.0, 0.03), (0.35, 0.55, 0.15), (0.05, 0.3, 0.5)]).T
 _CELL_SCATTER = 0.05  # of the ratio, among cells of one fill
-_CHANGE = 0.4  # the chance that the fill changes with depth
+_CHANGE = 0.5  # the chance that the fill changes with depth: that of two unrelated fills differing
 
 
 def _wide_covariance(cells: int) -> Array:

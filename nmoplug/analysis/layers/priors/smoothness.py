@@ -25,6 +25,7 @@ VELOCITY_TREND = 1.0  # the standard deviation of compaction's rise of ln V², f
 _FIRST_STEP = 0.3  # in place of VELOCITY_STEP, until the data have shown how large each step is
 ETA_MEAN = 0.04
 LEAST_ELLIPSE_WALK = 0.02  # no rock is more uniform
+_WIDEST_STEP = 0.14  # of the ellipticity: the data may widen a step's prior no further
 _UNSEEN_WALK = 0.035  # of steps of the ellipticity that are too small for the data to find
 
 # Degrees of freedom of the inverse-gamma priors on the steps' variances. The ellipticity has few,
@@ -165,6 +166,4 @@ def _revise_steps(steps: Array, normal: Array, right: Array, gaps: Array, free: 
                 measured[i] + _ELLIPSE_FREEDOM
             )
             if free[i]:
-                steps[i] = min(
-                    max(wanted, LEAST_ELLIPSE_WALK**2 * gaps[i]), (2 * ELLIPSE_STEP) ** 2
-                )
+                steps[i] = min(max(wanted, LEAST_ELLIPSE_WALK**2 * gaps[i]), _WIDEST_STEP**2)

@@ -46,29 +46,22 @@ def errors_of_fit(fit: Fit) -> Array:
 def unseen_errors(fit: Fit, verdict: Verdict) -> dict[str, Array]:
     """The loadings of each error that leaves no residual, at a size of 1.
 
-    Each is first an error of t0 times a reflector's effective ln V², c and s.
+    Thin beds change the phase of their sum with angle about as much as they change its amplitude,
+    and the second can be measured. Each error is first one of t0 times a reflector's effective
+    ln V², c and s.
 
-    tuning: a delay that grows in proportion to tan² θ is exactly a change of velocity. Beds change
-        the phase of their sum with angle about as much as they change its amplitude.
-    boundaries: a step of the ellipticity lies a part of a layer from where the fit has it, or a
-        wavelet's tail carries it across a horizon.
-    multiples: they lack the anisotropy just above the reflector, by a share like the one that
-        changes from reflector to reflector. They build up with time.
+    tuning: a delay that grows in proportion to tan² θ is exactly a change of velocity.
+    azimuthal tuning: a step of the ellipticity reflects differently toward each azimuth. It tunes
+        the beds beside it, which moves the step by a part of a period.
     """
-    earth, slow = fit.earth, _slow_changes(fit.earth)
+    earth = fit.earth
+    drift = _amplitude_drift(fit, verdict) * fit.frame.traces.period / (2 * np.pi)  # s
     ellipticity = earth.layers(*ELLIPSE) * _ELLIPTICITY
-    drift = _amplitude_drift(fit, verdict) * fit.frame.traces.period / (2 * np.pi)
-
-    steps = np.diff(ellipticity, axis=0, append=ellipticity[-1:]) * earth.thickness[:, None]
+    steps = np.diff(ellipticity, axis=0, append=ellipticity[-1:])
     steps[1:] += steps[:-1].copy()  # the fit can have put the step at the base above
-
-    interference = fit.misfit.interference
-    share = np.sqrt(interference.variance) if interference else 0.0
-    lacking = share * earth.bases[:, None] / 2 * (_recent(earth) @ ellipticity)
     of_reflectors = {
-        "tuning": drift * _VELOCITY[:, None] * slow,
-        "boundaries": steps[..., None] * np.eye(len(steps))[:, None],
-        "multiples": lacking[..., None] * slow,
+        "tuning": drift * _VELOCITY[:, None] * _slow_changes(earth),
+        "azimuthal tuning": drift * steps[..., None] * np.eye(len(steps))[:, None],
     }
     # The generalized Dix equation, eq. 29, to first order.
     thickness = earth.thickness[:, None, None]
