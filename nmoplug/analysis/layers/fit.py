@@ -187,11 +187,9 @@ class LayeredFit:
         self.misfit.revise_priors(linear.blocks, trial)
         data = linear.term + self.misfit.priors(linear.blocks)
         step = self._solve(earth, data)
-        in_full = (
-            linear.term + self.misfit.priors(linear.blocks, True)
-            if self.misfit.is_held_back
-            else None
-        )
+        in_full = None
+        if self.misfit.is_held_back:
+            in_full = linear.term + self.misfit.priors(linear.blocks, in_full=True)
         return _Pass(earth, flat, delays, quality, linear, data, in_full, step, trial.covariance)
 
     def _result(self, last: _Pass, passes: int, converged: bool) -> Fit:
@@ -213,16 +211,13 @@ class LayeredFit:
 
     def _posterior(self, last: _Pass, step: Step) -> tuple[Earth, Array]:
         """The earth after a step, and the covariance of its unknowns."""
-        earth = last.end.moved(
-            (step.change - last.step.change) * last.start.linear_share(step.change)
-        )
+        further = (step.change - last.step.change) * last.start.linear_share(step.change)
+        earth = last.end.moved(further)
         rows = step.covariance[: earth.blocks.size]
         covariance = rows[:, : earth.blocks.size].copy()
-        if earth.azimuths:
-            earth, covariance = weigh_fills(earth, covariance)
         if last.linear.statics:
             covariance += last.linear.statics.of_stations(rows)
-        return earth, covariance
+        return weigh_fills(earth, covariance) if earth.azimuths else (earth, covariance)
 
 
 def _still_to_come(sizes: list[float]) -> float:

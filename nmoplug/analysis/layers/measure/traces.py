@@ -40,7 +40,7 @@ class WeightedTraces:
 
 def prepare(gather: Gather, frequency: float | None) -> WeightedTraces:
     """The traces of a gather in which all are live, and some have an offset."""
-    # Rounded, so that ties fall the same way in any unit and any orientation.
+    # Rounded, so that equal offsets fall the same way in any unit and any orientation.
     gather = gather.select(np.argsort(np.float32(gather.distances), kind="stable"))
     time, length = gather.time, float(gather.distances.max())
     data, step = whiten(balance(gather).data, time.d, frequency)
