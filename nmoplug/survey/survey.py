@@ -556,7 +556,7 @@ class Survey:
         from nmoplug.survey.run import steps
 
         solving = {k: settings.pop(k) for k in vars(StaticsChoices()) if k in settings}
-        amplitudes = {
+        amplitudes: dict[str, Any] = {
             k: settings.pop(k) for k in ("max_angle", "spreading", "tpow") if k in settings
         }
         request = RunRequest(

@@ -116,6 +116,14 @@ def test_a_step_does_not_take_another_steps_file_for_its_own(tmp_path):
     assert [step(name) for name in "aba"] == list("aba")
 
 
+def test_a_file_that_appears_after_an_interruption_is_not_the_runs(tmp_path):
+    with folder.opened(tmp_path, None, []) as kept, pytest.raises(ZeroDivisionError):
+        kept.step("a", [], lambda _: (kept.output("result"), 1 / 0))
+    (tmp_path / "result").write_text("mine")
+    with folder.opened(tmp_path, None, []) as kept, pytest.raises(InputError, match="is not what"):
+        kept.step("a", [], lambda _: kept.output("result"))
+
+
 @pytest.mark.parametrize(
     ("more", "words"),
     [

@@ -137,11 +137,20 @@ class RunFolder:
             step.facts = json.loads(json.dumps(work(self._checkpoints / f"{name}-{key}")))
         finally:
             log.removeHandler(listener)
-        self.written |= {output: checksum(self.path / output) for output in step.files}
+            self._settle(step.files)
         self._done[name] = step
         self._save()
         _remove_checkpoints(self._checkpoints.glob(f"{name}-{'[0-9a-f]' * len(key)}"))
         return step.facts
+
+    def _settle(self, names: Iterable[str]) -> None:
+        """Record files as a step left them, even a failed one, so that no later file passes."""
+        for name in names:
+            if (self.path / name).is_file():
+                self.written[name] = checksum(self.path / name)
+            else:
+                del self.written[name]
+            self._save()
 
     def contents(self, names: Iterable[str]) -> list[str]:
         """What later steps depend on: the files as they are now, even if the user edited them."""
