@@ -21,6 +21,7 @@ from nmoplug import (
 )
 from nmoplug.core.axes import ROTATED_LABELS
 from nmoplug.formats import rsf
+from nmoplug.formats.text.horizons import read_horizon_picks
 
 STORED = Path(__file__).parents[1] / "stored"
 TIME = Axis(60, 2.0, 0.01)
@@ -158,3 +159,10 @@ def test_a_full_disk_leaves_no_part_of_a_set_of_tables(sh):
     failed = sh.attempt("sfazattr < one.rsf tables=out.txt")
     assert "no space" in failed.stderr and "datapath" not in failed.stderr
     assert not (sh.folder / "out-2.txt").exists()
+
+
+def test_a_cube_of_the_times_serves_as_horizons(sh):
+    found, _, _ = stored(sh, "effective")
+    sh("sfazattr < in.rsf attr=t0 > times.rsf")
+    horizons = read_horizon_picks([str(sh.folder / "times.rsf")], found.grid, "m")
+    np.testing.assert_allclose([h.on(found.grid) for h in horizons], found.t0.reshape(4, 2).T, 1e-6)

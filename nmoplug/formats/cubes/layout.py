@@ -109,7 +109,8 @@ def grid_of(header: Header, skip: int) -> Grid:
         # sfwindow moves an axis of one sample to the end; the labels tell which is which.
         ours = tuple(axis for label in labels for axis in axes if axis.label == label)
         if len(ours) == 2 and all(axis.n == 1 for axis in axes if axis not in ours):
-            axes = ours if min(axis.n for axis in ours) == 1 else axes[:2]
+            as_stored = tuple(axis for axis in axes if axis in ours)
+            axes = ours if min(axis.n for axis in ours) == 1 else as_stored
             break
     else:
         axes = tuple(axis for i, axis in enumerate(axes) if axis.n > 1 or i < 2)
