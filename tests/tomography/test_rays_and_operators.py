@@ -1,0 +1,147 @@
+"""The tomography's rays against exact times, and its operators against each other."""
+
+import numpy as np
+import pytest
+
+from nmoplug import Model, traveltimes
+from nmoplug.earth.tomography import rays, smoothness
+from nmoplug.earth.tomography.blocks import Area, level_earth
+from nmoplug.earth.tomography.earth import Kind
+from nmoplug.earth.tomography.layering import Layering
+from nmoplug.earth.tomography.maps import Cosines
+from nmoplug.earth.tomography.misfit import Misfit, Picks, Rows
+from nmoplug.earth.tomography.tiles import Tiles
+from nmoplug.earth.tomography.tuning import Tuning
+
+AREA = Area(np.full(2, -500.0), np.full(2, 500.0), 900.0, 250.0, 0.04, (0.0, 0.0))
+LAYERING = Layering.of(np.array([1, 2]), np.array([0.5, 1.1]), 0.04)
+VELOCITIES = np.array([2000, 2600, 3000.0])[LAYERING.interval]
+
+
+def level():
+    tuning = Tuning(2400 * LAYERING.times()[1::2], np.ones(4))
+    return level_earth(AREA, LAYERING, VELOCITIES, tuning)
+
+
+def unknowns(earth, name, kind):
+    (block,) = (b for b in earth.blocks if (b.name, b.kind) == (name, kind))
+    return block, earth.unknowns[earth.columns[block]]
+
+
+def pairs(rng, count):
+    midpoints, halves = rng.uniform(-400, 400, (count, 2)), rng.uniform(-600, 600, (count, 2))
+    return np.hstack([midpoints - halves, midpoints + halves])
+
+
+def times(earth, ends, level=False):
+    return rays.trace(earth.tables(), ends, np.ones((len(ends), 8), bool), level).times
+
+
+def test_times_are_those_of_exact_rays_through_dipping_fractured_rock():
+    earth, ends = level(), pairs(np.random.default_rng(0), 40)
+    earth.eta = 0.0
+    block, depth = unknowns(earth, "depth 2", Kind.DEPTH)
+    depth[1] = np.tan(np.radians(12)) * block.basis.extent[0] / np.sqrt(12)  # a ramp along x
+    size = np.log(1.08)  # the slow axis is at 30 degrees from x, which is the azimuth 60
+    for kind, part in ((Kind.C, np.cos), (Kind.S, np.sin)):
+        unknowns(earth, "ellipse 2", kind)[1][0] = size * part(np.radians(60))
+    rounded = np.exp(size + np.hypot(size, rays.FAINT) - rays.FAINT)
+    across, along = (1 / rounded - 1) / 2, (np.exp(2 * size) / rounded - 1) / 2
+    cracks = {"delta1": along, "epsilon1": along, "delta2": across, "epsilon2": across}
+    cracks |= {"delta3": (along - across) / (1 + 2 * across), "symmetry": "orthorhombic"}
+    base = {"depth": earth.depth[5], "dip": 12, "azimuth": 90}
+    model = Model(
+        [
+            {"vp": 2000, "bottom": {"depth": earth.depth[1]}},
+            {"vp": 2600, **cracks, "azimuth": 60, "bottom": base},
+        ],
+        "m",
+    )
+    exact = traveltimes(model, ends[:, 2:] - ends[:, :2], (ends[:, 2:] + ends[:, :2]) / 2)
+    np.testing.assert_allclose(times(earth, ends)[:, [1, 5]], exact, atol=2e-5)
+
+
+def test_after_migration_dip_adds_nothing_to_the_moveout():
+    earth, flat = level(), level()
+    unknowns(earth, "depth 2", Kind.DEPTH)[1][1] = 150
+    halves = np.array([[600.0, 0], [0, 600]])
+    ends = np.hstack([-halves, halves])
+    np.testing.assert_allclose(times(earth, ends, True), times(flat, ends), atol=1e-6)
+    assert np.ptp(times(earth, ends)[:, 5]) > 1e-3
+
+
+def test_a_tiles_ray_gives_the_times_of_its_traces():
+    rng, earth = np.random.default_rng(1), level()
+    unknowns(earth, "depth 2", Kind.DEPTH)[1][1] = 120
+    unknowns(earth, "ellipse 2", Kind.C)[1][0] = 0.08
+    offsets = (1800 * np.sqrt(rng.random(400)) * np.exp(2j * np.pi * rng.random(400)))[:, None]
+    tiles = Tiles.of(rng.uniform(-100, 100, (400, 2)), offsets.view(float), 1800)
+    traced = rays.trace(earth.tables(), tiles.ends, np.ones((len(tiles.ends), 8), bool), False)
+    found = np.sqrt(tiles.squared_times(traced.times, traced.gradients, traced.times > 0))
+    errors = (found - times(earth, tiles.traces))[:, 5]
+    assert np.abs(tiles.members @ errors / tiles.members.sum(axis=1)).max() < 2e-4
+
+
+@pytest.fixture(scope="module")
+def linearised():
+    rng, earth = np.random.default_rng(2), level()
+    for block, own in earth.columns.items():
+        scale = {Kind.DEPTH: 10.0, Kind.RATIO: 0.5}.get(block.kind, 0.01)
+        earth.unknowns[own][:3] = scale * rng.normal(size=min(block.basis.size, 3))
+    picks = Picks(rng.uniform(-400, 400, (10, 2)), np.ones(10), np.arange(10) % 2)
+    groups, rings = np.arange(60) // 12, np.arange(60) % 6
+    rows = Rows(LAYERING, pairs(rng, 60), rings, groups, rng.random((60, 4)) < 0.8, picks)
+    traced = rays.trace(earth.tables(), rows.ends, rows.kept, False)
+    return earth, rows, traced, rows.jacobian(earth, [b.basis for b in earth.blocks], traced)
+
+
+@pytest.mark.parametrize("kind", [Kind.SLOWNESS, Kind.C, Kind.S, Kind.ETA, Kind.RATIO, Kind.DEPTH])
+def test_derivatives_are_those_of_the_times(linearised, kind):
+    earth, rows, _, jacobian = linearised
+    rng, step = np.random.default_rng(3), np.zeros(len(earth.unknowns))
+    for block, _ in earth.of_kind(kind):
+        step[earth.columns[block]][:2] = rng.normal(size=min(block.basis.size, 2))
+    step *= {Kind.DEPTH: 1.0, Kind.RATIO: 0.1}.get(kind, 5e-4)
+
+    def moved(sign):
+        earth.unknowns += sign * step
+        found = rays.trace(earth.tables(), rows.ends, rows.kept, False).times[rows.kept]
+        earth.unknowns -= sign * step
+        return found
+
+    change = (moved(1) - moved(-1)) / 2
+    assert np.linalg.norm(jacobian.forward(step) - change) < 0.02 * np.linalg.norm(change)
+
+
+@pytest.mark.parametrize("kind", Kind)
+def test_each_operator_has_its_adjoint(linearised, kind):
+    earth, rows, _, jacobian = linearised
+    rng, step = np.random.default_rng(4), np.zeros(len(earth.unknowns))
+    for block, own in earth.of_kind(kind):
+        step[earth.columns[block]] = rng.normal(size=len(own))
+    delays = rng.normal(size=len(rows.pair))
+    assert jacobian.forward(step) @ delays == pytest.approx(step @ jacobian.adjoint(delays))
+    assert jacobian.forward(step).any()
+
+
+def test_the_normal_matrix_is_the_curvature_of_the_misfit(linearised):
+    earth, rows, traced, jacobian = linearised
+    rng = np.random.default_rng(5)
+    misfit = Misfit(rows, jacobian, rng.random(len(rows.pair)), traced)
+    step = rng.normal(size=len(earth.unknowns))
+    change = misfit.centred(jacobian.forward(step))
+    assert step @ misfit.normal @ step == pytest.approx(misfit.weights @ change**2, rel=1e-5)
+
+
+@pytest.mark.parametrize(("size", "length"), [(0.002, 900.0), (0.02, 250.0)])
+def test_the_evidence_finds_a_maps_size_and_smoothness(size, length):
+    rng, cosines = np.random.default_rng(6), Cosines(np.zeros(2), np.full(2, 9000.0), 600.0)
+    spectrum = np.exp(-((cosines.wavenumbers * length) ** 2) / 2)
+    spectrum *= 2 * np.pi * (size * length / 9000) ** 2
+    noise = 3e-5
+    observed = rng.normal(size=cosines.size) * np.sqrt(spectrum + noise**2)
+    prior = smoothness.smooth(cosines, 0.1, size, 600.0)
+    for _ in range(10):
+        prior.revise(prior.log_evidence(np.full(cosines.size, noise**-2), observed / noise**2))
+    seen = (spectrum > 10 * noise**2) & (cosines.wavenumbers > 0)
+    assert np.median(np.abs(np.log(prior.variances / spectrum)[seen])) < 0.5
