@@ -9,7 +9,8 @@ from nmoplug.earth.tomography.blocks import Area, level_earth
 from nmoplug.earth.tomography.earth import Kind
 from nmoplug.earth.tomography.layering import Layering
 from nmoplug.earth.tomography.maps import Cosines
-from nmoplug.earth.tomography.misfit import Misfit, Picks, Rows
+from nmoplug.earth.tomography.misfit import Misfit, Rows
+from nmoplug.earth.tomography.picks import Picks
 from nmoplug.earth.tomography.tiles import Tiles
 from nmoplug.earth.tomography.tuning import Tuning
 

@@ -67,7 +67,7 @@ def test_rock_that_no_ray_reaches_is_not_ok(wedge):
 
 @together
 def test_the_model_gives_back_the_measured_ellipses(wedge):
-    shot, rock = wedge
+    shot, _ = wedge
     Shell(shot.folder)("sfnmoellipse model=earth.toml x=0 y=0 > exact.rsf")
     layers, true = (
         nmoplug.read_ellipses(shot.folder / "exact.rsf"),
@@ -164,9 +164,8 @@ def test_a_corridor_keeps_its_place_across_patches_whoever_fits_them(tmp_path, m
 def test_dask_gives_the_same_bytes(tmp_path):
     shot = shoot(tmp_path, earth(dip=5), (26, 4), fold=60, seed=2)
     sh = Shell(tmp_path)
-    sh(
-        f"sfaztomo {shot.parameters} > here.rsf; sfaztomo {shot.parameters} scheduler=local > far.rsf"
-    )
+    sh(f"sfaztomo {shot.parameters} > here.rsf")
+    sh(f"sfaztomo {shot.parameters} scheduler=local > far.rsf")
     here, far = (nmoplug.read_ellipses(tmp_path / name) for name in ("here.rsf", "far.rsf"))
     np.testing.assert_array_equal(here.w, far.w)
     assert np.isfinite(here.w).all()

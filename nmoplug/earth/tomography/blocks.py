@@ -23,6 +23,7 @@ FILLS = np.array([(0.6, 0.0, 0.06), (0.35, 1.1, 0.3), (0.05, 0.6, 1.0)]).T
 DEPTH_MAP = 0.1  # of the depth
 # The largest likely rms of these delays, in periods; that of tuning is for a unit of ln stretch.
 STATICS_MAP, TUNING_SLOPE = 0.5, 1.0
+USUAL_TUNING = 0.25
 
 
 @dataclass(frozen=True)
@@ -85,13 +86,14 @@ def _not_of_the_rock(area: Area, tuning: Tuning) -> list[Block]:
         # A delay that all stations share cannot be told from the depth of the first layer.
         prior = smoothness.smooth(cosines, largest, 1e-6, ELLIPSE_WAVE * area.cell)
         blocks.append(Block(name, kind, cosines, prior))
-    shapes = Patterns(np.eye(TERMS * len(tuning.paths)))
-    for kinds in (
-        (Kind.TUNING, Kind.TUNING_ABOVE, Kind.TUNING_BELOW),
-        (Kind.TUNING_COS, Kind.TUNING_SIN),
-    ):
-        prior = smoothness.of_unknown_size(TUNING_SLOPE * area.period, shapes.size)
-        blocks += [Block("tuning", kind, shapes, prior) for kind in kinds]
+    shapes, largest = Patterns(np.eye(TERMS * len(tuning.paths))), TUNING_SLOPE * area.period
+    of_beds = smoothness.of_unknown_size(largest, shapes.size, USUAL_TUNING * area.period)
+    blocks += [
+        Block("tuning", k, shapes, of_beds)
+        for k in (Kind.TUNING, Kind.TUNING_ABOVE, Kind.TUNING_BELOW)
+    ]
+    of_azimuth = smoothness.of_unknown_size(largest, shapes.size)
+    blocks += [Block("tuning", k, shapes, of_azimuth) for k in (Kind.TUNING_COS, Kind.TUNING_SIN)]
     return blocks
 
 

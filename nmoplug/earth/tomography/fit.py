@@ -10,11 +10,12 @@ import numpy as np
 from nmoplug.core.arrays import Array
 from nmoplug.core.exceptions import log
 from nmoplug.earth.tomography import noise, rays, solver, start
-from nmoplug.earth.tomography.blocks import level_earth
+from nmoplug.earth.tomography.blocks import Area, level_earth
 from nmoplug.earth.tomography.delays import measure_delays
 from nmoplug.earth.tomography.earth import Earth
 from nmoplug.earth.tomography.layering import Layering
-from nmoplug.earth.tomography.misfit import Misfit, Picks, Rows
+from nmoplug.earth.tomography.misfit import Misfit, Rows
+from nmoplug.earth.tomography.picks import Picks
 from nmoplug.earth.tomography.superbins import Superbins
 from nmoplug.earth.tomography.tiles import offsets_of
 from nmoplug.earth.tomography.tuning import Tuning, weakness
@@ -24,12 +25,13 @@ MOST_PASSES = 10
 # the second, the derivatives, weights and priors of the last pass serve for the next.
 CONVERGED, LINEAR = 1.0, 20.0
 FIRST_WAVE = 10  # cells: the shortest wavelength that the maps start with
-REFINEMENTS = 3  # the passes after which they may be made finer
+REFINEMENTS = 2  # the passes after which they may be made finer
 STRETCH = 0.6  # traces are muted where t0 / t is less
 
 
 @dataclass(frozen=True)
 class Fit:
+    area: Area
     earth: Earth
     posterior: solver.Posterior
     sample: start.Sample
@@ -45,12 +47,11 @@ def fit_area(
     superbins: Superbins,
     picks: Picks,
     layering: Layering,
-    cell: float,
     analyse: start.Analyse,
     level: bool,
 ) -> Fit | None:
     """None if no superbin has a reflection. `level` is for time-migrated traces."""
-    sample = start.Sample.of(superbins, picks, layering, cell, analyse)
+    sample = start.Sample.of(superbins, picks, layering, analyse)
     if (velocities := sample.velocities(layering)) is None:
         return None
     times = layering.times()
@@ -59,10 +60,10 @@ def fit_area(
     sines2 = np.minimum(1 - STRETCH**2, 0.88**2 * np.minimum(paths / times / fastest, 1) ** 2)
     apertures = paths * np.sqrt(sines2 / (1 - sines2))
     used = np.hypot(*offsets_of(superbins.ends).T)[:, None] < apertures[1::2]
-    area = start.area_of(superbins, picks, paths[-1] / 2, cell, level)
+    area = start.area_of(superbins, picks, paths[-1] / 2, level)
     tuning = Tuning(paths[1::2], np.ones(len(used.T)))
     earth = level_earth(area, layering, velocities, tuning)
-    bases = solver.coarse_bases(earth, FIRST_WAVE * cell)
+    bases = solver.coarse_bases(earth, FIRST_WAVE * area.cell)
     start.first_earth(superbins, picks, sample, earth, bases, used, level)
 
     rows = Rows(layering, superbins.ends, superbins.rings, superbins.of_tile, used, picks)
@@ -92,4 +93,6 @@ def fit_area(
         if converged := not afresh and size < CONVERGED:
             break
     assert left is not None
-    return Fit(earth, posterior, sample, rows, weights, left, points, information[used], converged)
+    return Fit(
+        area, earth, posterior, sample, rows, weights, left, points, information[used], converged
+    )

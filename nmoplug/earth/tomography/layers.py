@@ -5,11 +5,12 @@ from scipy import ndimage
 
 from nmoplug.core.arrays import Array
 from nmoplug.core.axes import Axis, Grid
+from nmoplug.core.exceptions import InputError
 from nmoplug.earth.tomography.earth import Earth, Kind
 from nmoplug.modelling.fields import Field
 from nmoplug.modelling.model import Model
 
-# What is kept of each window under each superbin. C and S are along x and y.
+# What is kept of each window under each superbin. C and S are along the grid's axes.
 THICKNESS, SLOWNESS, C, S, ETA, RATIO, COLUMNS = range(7)
 _MARGIN = 0.3  # of the depth: the model reaches beyond the superbins, for rays that go up the dip
 
@@ -27,6 +28,8 @@ def as_model(windows: Array, delta: Array, grid: Grid, unit: str) -> Model:
 
     `delta` is each window's Thomsen δ along the fast axis, which only wells can give.
     """
+    if np.isnan(windows).all(axis=0).any():
+        raise InputError("no earth was found down to the last horizon; leave out model=")
     points, margin = grid.points(), _MARGIN * np.nanmax(windows[..., THICKNESS].sum(axis=1))
     step = min(abs(axis.d) for axis in grid.pair)
     low, high = points.min(axis=0) - margin, points.max(axis=0) + margin
@@ -52,7 +55,7 @@ def as_model(windows: Array, delta: Array, grid: Grid, unit: str) -> Model:
             "delta3": delta3,
             "epsilon1": epsilon1,
             "epsilon2": epsilon2,
-            "azimuth": 90 - np.degrees(np.arctan2(s, c)) / 2,
+            "azimuth": grid.azimuth - np.degrees(np.arctan2(s, c)) / 2,
         }
         fields = {name: Field(values, x, y) for name, values in medium.items()}
         layers.append(

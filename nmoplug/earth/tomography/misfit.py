@@ -6,8 +6,6 @@ reflector, so they cannot say that this depth is wrong. A change of it would del
 cosine of its angle of incidence, and that pattern is taken out of each superbin's delays.
 """
 
-from dataclasses import dataclass
-
 import numpy as np
 from scipy import sparse
 
@@ -17,36 +15,12 @@ from nmoplug.earth.tomography.earth import Basis, Earth, Kind
 from nmoplug.earth.tomography.layering import Layering
 from nmoplug.earth.tomography.maps import Cosines
 from nmoplug.earth.tomography.operators import Jacobian
+from nmoplug.earth.tomography.picks import Picks
 from nmoplug.earth.tomography.tiles import offsets_of
 from nmoplug.earth.tomography.tuning import WITH_ELLIPTICITY
 
 _TUNINGS = Kind.TUNING, Kind.TUNING_COS, Kind.TUNING_SIN, Kind.TUNING_ABOVE, Kind.TUNING_BELOW
 _NOT_FLATTENED = (*_TUNINGS[1:], Kind.PICK_SHIFT)  # the traces still have these delays
-
-
-@dataclass(frozen=True)
-class Picks:
-    """The picks of the horizons, one for each cell that has any."""
-
-    points: Array  # (picks, 2)
-    times: Array
-    horizons: Array  # which horizon each is of
-
-    @property
-    def count(self) -> int:
-        """Of the horizons."""
-        return int(self.horizons.max(initial=-1)) + 1
-
-    @property
-    def typical_times(self) -> Array:
-        return np.array([np.median(self.times[self.horizons == k]) for k in range(self.count)])
-
-    def within(self, points: Array, margin: float) -> "Picks":
-        """Those in the rectangle round some `points`, down to the first horizon that has none."""
-        low, high = points.min(axis=0) - margin, points.max(axis=0) + margin
-        kept = ((self.points >= low) & (self.points <= high)).all(axis=1)
-        kept &= self.horizons < np.bincount(self.horizons[kept], minlength=self.count + 1).argmin()
-        return Picks(self.points[kept], self.times[kept], self.horizons[kept])
 
 
 class Rows:

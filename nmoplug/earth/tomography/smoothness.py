@@ -50,9 +50,14 @@ class Prior:
         return mean, weights @ self.candidates + np.sum(weights * (self.means - mean) ** 2)
 
 
-def of_unknown_size(largest: float, count: int) -> Prior:
-    """Independent unknowns with one standard deviation, which is at most `largest`."""
-    return Prior(np.outer((largest * _SIZES) ** 2, np.ones(count)))
+def of_unknown_size(largest: float, count: int, usual: float | None = None) -> Prior:
+    """Independent unknowns with one standard deviation, which is at most `largest`.
+
+    Where the data cannot tell, it stays within a factor of two or so of any `usual` one.
+    """
+    sizes = largest * _SIZES
+    chances = np.ones(1) if usual is None else np.exp(-(np.log2(sizes / usual) ** 2) / 2)
+    return Prior(np.outer(sizes**2, np.ones(count)), chances=chances)
 
 
 def smooth(cosines: Cosines, largest: float, mean: float, finest: float) -> Prior:

@@ -8,7 +8,6 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.spatial import KDTree
 
 from nmoplug.core import algebra
 from nmoplug.core.arrays import Array
@@ -19,7 +18,8 @@ from nmoplug.earth.tomography import noise, rays, solver
 from nmoplug.earth.tomography.blocks import Area
 from nmoplug.earth.tomography.earth import Basis, Earth, Kind
 from nmoplug.earth.tomography.layering import Layering, apart
-from nmoplug.earth.tomography.misfit import Misfit, Picks, Rows
+from nmoplug.earth.tomography.misfit import Misfit, Rows
+from nmoplug.earth.tomography.picks import Picks
 from nmoplug.earth.tomography.superbins import Superbins
 from nmoplug.earth.tomography.tiles import offsets_of
 
@@ -40,14 +40,17 @@ class Sample:
 
     @classmethod
     def of(
-        cls, superbins: Superbins, picks: Picks, layering: Layering, cell: float, analyse: Analyse
+        cls, superbins: Superbins, picks: Picks, layering: Layering, analyse: Analyse
     ) -> "Sample":
         centres = superbins.centres
-        squares = np.floor((centres - centres.min(axis=0)) / (SPACING * cell) + 1e-6) @ [1, 1j]
+        squares = np.floor((centres - centres.min(axis=0)) / (SPACING * superbins.cell) + 1e-6) @ [
+            1,
+            1j,
+        ]
         folds = np.array([len(tiles.traces) for tiles in superbins.tiles])
         ranked = np.argsort(-folds, kind="stable")
         chosen = np.sort(ranked[np.unique(squares[ranked], return_index=True)[1]])
-        times = apart(_picked_times(picks, centres), superbins.period)
+        times = apart(picks.nearest_times(centres), superbins.period)
         found = [
             analyse(traces.gather, layering.times(times[number])[1::2])
             for number, traces in enumerate(superbins)
@@ -86,16 +89,7 @@ class Sample:
         return algebra.reflection_time(found.t0[rows], moveout, np.nan_to_num(eta), kappa)
 
 
-def _picked_times(picks: Picks, centres: Array) -> Array:
-    """The nearest pick of each horizon, (centres, horizons)."""
-    columns = []
-    for horizon in range(picks.count):
-        own = picks.horizons == horizon
-        columns.append(picks.times[own][KDTree(picks.points[own]).query(centres)[1]])
-    return np.column_stack(columns)
-
-
-def area_of(superbins: Superbins, picks: Picks, depth: float, cell: float, level: bool) -> Area:
+def area_of(superbins: Superbins, picks: Picks, depth: float, level: bool) -> Area:
     """A reflection point lies up the dip from its midpoint, by the `depth` times its sine."""
     corners = [superbins.centres, picks.points]
     deepest = picks.horizons == picks.horizons.max()
@@ -103,7 +97,7 @@ def area_of(superbins: Superbins, picks: Picks, depth: float, cell: float, level
         points, times = picks.points[deepest], picks.times[deepest]
         slope = np.linalg.lstsq(points - points.mean(axis=0), times - times.mean(), 1e-3)[0]
         corners.append(points - slope * depth**2 / times.mean())
-    points = np.concatenate(corners)
+    points, cell = np.concatenate(corners), superbins.cell
     low, high = points.min(axis=0) - cell / 2, points.max(axis=0) + cell / 2
     return Area(low, high, superbins.longest / 2, cell, superbins.period, superbins.scatter)
 

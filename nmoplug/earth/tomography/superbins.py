@@ -22,20 +22,18 @@ from nmoplug.geometry.stations import ends_of
 class Superbins:
     """Those that have enough traces. Arrays of tiles run through the superbins in order."""
 
-    def __init__(
-        self, gathers: Iterable[Gather], frequency: float | None, spool: IO[bytes]
-    ) -> None:
-        """The `gathers` have no dead traces. `spool` is an empty scratch file."""
+    def __init__(self, gathers: Iterable[Gather], cell: float, spool: IO[bytes]) -> None:
+        """The `gathers` are `cell` apart, with no dead traces. `spool` is an empty scratch file."""
         self._spool, centres, geometry, periods = spool, [], [], []
         for gather in gathers:
             if gather.fold < FEWEST:
                 continue
-            traces = prepare(gather, frequency)
+            traces = prepare(gather, None)
             pickle.dump(traces, spool)
             centres.append((gather.x, gather.y))
             geometry.append((traces.midpoints * traces.length + centres[-1], traces.gather.offsets))
             periods.append(traces.period)
-        self.centres = np.reshape(centres, (-1, 2))
+        self.cell, self.centres = cell, np.reshape(centres, (-1, 2))
         if not centres:
             return
         self.period = float(np.median(periods))

@@ -15,12 +15,12 @@ BESIDE_STEP = 3.0  # cells: how far the smooth maps ring beside a step
 MISFIT = 4.0  # the mean square of a superbin's misses, over the usual, where the earth fails it
 
 
-def judge(fit: Fit, points: Array, cell: float, period: float) -> Array:
+def judge(fit: Fit, points: Array) -> Array:
     """The status of each interval under each point, shaped (points, intervals)."""
-    rows, layering = fit.rows, fit.earth.layering
+    rows, layering, cell = fit.rows, fit.earth.layering, fit.area.cell
     windows = layering.horizon_layers // 2
     weights, misses = fit.weights[rows.delays], fit.misses[rows.delays]
-    stepped, status = _steps(fit, period), np.zeros((len(points), len(windows)), int)
+    stepped, status = _steps(fit), np.zeros((len(points), len(windows)), int)
     for interval, window in enumerate(windows):
         lit = (rows.window == window) & (weights > 0)
         own = layering.interval[2 * rows.window] == interval
@@ -44,14 +44,14 @@ def judge(fit: Fit, points: Array, cell: float, period: float) -> Array:
     return status
 
 
-def _steps(fit: Fit, period: float) -> Array:
+def _steps(fit: Fit) -> Array:
     """Which picks are at a step. A lone one that is missed is only a bad pick."""
     picks, misses = fit.rows.picks, np.abs(fit.misses[len(fit.rows.tile) :])
     stepped = np.zeros(len(misses), bool)
     for horizon in np.unique(picks.horizons):
         own = np.flatnonzero(picks.horizons == horizon)
         error = 1.48 * np.median(misses[own])
-        missed = misses[own] > max(STEP_PERIODS * period, STEP_ERRORS * error)
+        missed = misses[own] > max(STEP_PERIODS * fit.area.period, STEP_ERRORS * error)
         around = KDTree(picks.points[own]).query(picks.points[own], range(1, min(len(own), 9) + 1))[
             1
         ]
