@@ -12,7 +12,8 @@ from nmoplug.earth.tomography.maps import Cosines
 from nmoplug.earth.tomography.tuning import TERMS, Tuning
 
 # The shortest wavelength of each map, in cells. A cell is a superbin, or several small ones.
-ELLIPSE_WAVE, STATICS_WAVE, VELOCITY_WAVE, DEPTH_WAVE, GRADIENT_WAVE, ETA_WAVE = 3, 3, 4, 4, 7, 16
+ELLIPSE_WAVE, STATICS_WAVE, VELOCITY_WAVE, DEPTH_WAVE = 3, 3, 4, 4
+LENS_WAVE, GRADIENT_WAVE, ETA_WAVE = 5, 7, 16
 _PADDING = 2  # cells beyond the rays: a sum of cosines is level at the edge of its rectangle
 
 # Of each property of the rock: the largest likely rms of a map, and the spread of its mean.
@@ -99,25 +100,27 @@ def _not_of_the_rock(area: Area, tuning: Tuning) -> list[Block]:
 
 def _of_an_interval(area: Area, layering: Layering, depth: Array, interval: int) -> list[Block]:
     layers, finest = np.flatnonzero(layering.interval == interval), ELLIPSE_WAVE * area.cell
-    top = np.append(0.0, depth)[layers[0]] / depth[-1]
     beneath = interval == len(layering.counts) - 1
     blocks: list[Block] = []
 
     def add(
-        name: str, kinds: list[Kind], order: int, wave: float, size: float, mean: float
+        name: str, kinds: list[Kind], profile: Array, wave: float, size: float, mean: float
     ) -> None:
-        cosines = area.cosines(top, max(wave, GRADIENT_WAVE * beneath))
-        prior, profile = (
-            smoothness.smooth(cosines, size, mean, finest),
-            layering.profile(interval, order),
-        )
+        depth_share = np.append(0.0, depth)[np.flatnonzero(profile)[0]] / depth[-1]
+        cosines = area.cosines(depth_share, max(wave, GRADIENT_WAVE * beneath))
+        prior = smoothness.smooth(cosines, size, mean, finest)
         blocks.extend(Block(f"{name} {interval + 1}", k, cosines, prior, profile) for k in kinds)
 
-    add("ellipse", [Kind.C, Kind.S], 0, ELLIPSE_WAVE, ELLIPSE_MAP, ELLIPSE_MEAN)
-    add("slowness", [Kind.SLOWNESS], 0, VELOCITY_WAVE, SLOWNESS_MAP, SLOWNESS_MEAN)
-    for order in range(1, min(layering.counts[interval], 3)):
-        add("gradient", [Kind.SLOWNESS], order, GRADIENT_WAVE, SLOWNESS_MAP / 3, 1e-3)
-    add("eta", [Kind.ETA], 0, ETA_WAVE, ETA_MAP, ETA_MEAN)
+    whole = layering.profile(interval, 0)
+    add("ellipse", [Kind.C, Kind.S], whole, ELLIPSE_WAVE, ELLIPSE_MAP, ELLIPSE_MEAN)
+    add("slowness", [Kind.SLOWNESS], whole, VELOCITY_WAVE, SLOWNESS_MAP, SLOWNESS_MEAN)
+    if interval == 0:  # no horizon says where in the overburden a lens is, so each layer has a map
+        for own in np.eye(len(depth))[layers]:
+            add("lens", [Kind.SLOWNESS], own, LENS_WAVE, SLOWNESS_MAP, 1e-3)
+    elif len(layers) > 2:
+        gradient = layering.profile(interval, 1)
+        add("gradient", [Kind.SLOWNESS], gradient, GRADIENT_WAVE, SLOWNESS_MAP / 3, 1e-3)
+    add("eta", [Kind.ETA], whole, ETA_WAVE, ETA_MAP, ETA_MEAN)
     if not beneath:
         # A horizon moves the interfaces of the intervals on either side of it, in proportion.
         horizons = np.append(0.0, depth[layering.horizon_layers])

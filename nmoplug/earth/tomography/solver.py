@@ -11,16 +11,16 @@ import numpy as np
 from scipy.linalg import lapack
 
 from nmoplug.core.arrays import Array
-from nmoplug.earth.tomography.earth import Basis, Earth
+from nmoplug.earth.tomography.earth import Basis, Block, Earth
 from nmoplug.earth.tomography.maps import Cosines
 from nmoplug.earth.tomography.operators import Jacobian
 
-_UNSEEN = 0.05  # the data's information over the prior's: shorter cosines with less are left out
+_UNSEEN = 0.1  # the data's information over the prior's: shorter cosines with less are left out
 _SETTLED = 0.05  # the change of the number of resolved unknowns, over it, that ends the revisions
-_MOST_REVISIONS = 12
+_MOST_REVISIONS = 6  # in one pass; the next goes on from there
 _WORTHWHILE = 4  # resolved unknowns: a map is made finer if it gains this many
 _GROWTH = 5  # times the cosines that it has: the most that it gains at once
-MOST_UNKNOWNS = 6000  # their matrices take a gigabyte
+MOST_UNKNOWNS = 3600  # a solve takes as long as their cube
 
 
 class Posterior:
@@ -69,7 +69,7 @@ def choose_priors(jacobian: Jacobian, normal: Array, right: Array) -> Posterior:
             np.array([posterior.resolution[c].sum() for c in jacobian.columns]),
         )
         if revision == _MOST_REVISIONS or np.all(
-            np.abs(resolved - before) < 2 + _SETTLED * resolved
+            np.abs(resolved - before) < 3 + _SETTLED * resolved
         ):
             break
         precisions = posterior.information + 1 / posterior.variances[posterior.active]
@@ -96,16 +96,20 @@ def finer_bases(jacobian: Jacobian, posterior: Posterior) -> list[Basis]:
     The data are taken to say as much of those as of the shortest that are active. A map keeps its
     basis if they would add little to what is resolved.
     """
-    bases, room = list(jacobian.bases), MOST_UNKNOWNS - len(jacobian.active)
-    for k, (block, own) in enumerate(zip(jacobian.earth.blocks, jacobian.columns, strict=True)):
-        count, resolved = bases[k].size, posterior.resolution[own].sum()
-        information = np.median(posterior.information[own][3 * count // 4 :])
-        ratios = block.prior.variances[count:] * information
-        ratios = ratios[ratios > _UNSEEN][: max(min(room, _GROWTH * count), 0)]
-        if np.sum(ratios / (1 + ratios)) > _WORTHWHILE + _SETTLED * resolved:
-            assert isinstance(block.basis, Cosines)
-            bases[k] = block.basis.down_to(
-                2 * np.pi / block.basis.wavenumbers[count + len(ratios) - 1]
-            )
-            room -= bases[k].size - count
-    return bases
+    least = _UNSEEN
+    while True:
+        parts = zip(jacobian.earth.blocks, jacobian.bases, jacobian.columns, strict=True)
+        bases = [_finer(block, basis, posterior, own, least) for block, basis, own in parts]
+        if sum(basis.size for basis in bases) <= max(MOST_UNKNOWNS, len(jacobian.active)):
+            return bases
+        least *= 1.5
+
+
+def _finer(block: Block, basis: Basis, posterior: Posterior, own: slice, least: float) -> Basis:
+    information = np.median(posterior.information[own][3 * basis.size // 4 :])
+    ratios = block.prior.variances[basis.size :] * information
+    ratios = ratios[ratios > least][: _GROWTH * basis.size]
+    if np.sum(ratios / (1 + ratios)) <= _WORTHWHILE + _SETTLED * posterior.resolution[own].sum():
+        return basis
+    assert isinstance(block.basis, Cosines)
+    return block.basis.down_to(2 * np.pi / block.basis.wavenumbers[basis.size + len(ratios) - 1])
