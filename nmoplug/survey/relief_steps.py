@@ -21,6 +21,7 @@ from nmoplug.formats.cubes import ellipses
 from nmoplug.formats.prestack.gathers import Gathers
 from nmoplug.intervals.dix import difference
 from nmoplug.intervals.doubts import MOST, explained_by_relief
+from nmoplug.parallel.progress import progress
 
 if TYPE_CHECKING:
     from nmoplug.analysis.relief.correction import Relief
@@ -76,14 +77,19 @@ def prepare(
             geometry = replace(gather, data=gather.data[:, :1], time=replace(gather.time, n=1))
             return geometry, analyse(relief, index, gather)
 
-        pool = ThreadPoolExecutor(thread_count())
+        pool, found = ThreadPoolExecutor(thread_count()), []
         try:
-            return list(pool.map(one, indices))
+            with progress(len(indices), title="relief", noun="trial superbins") as advance:
+                for each in pool.map(one, indices):
+                    found.append(each)
+                    advance()
+            return found
         finally:
             pool.shutdown(cancel_futures=True)
 
     tiling = Tiling.of(picks, midpoints, reach, TO_CORRECT)
     pilots = choose_pilots(tiling, midpoints, len(horizons), lambda k: _is_live(gathers, k))
+    log.info(f"fitting {len(pilots)} superbins first, to place the relief", extra={"aside": True})
     relief, finding = calibrate(Relief(tiling, name), pilots, fit, reach, known=kind == "velocity")
     if finding is None:
         raise InputError(

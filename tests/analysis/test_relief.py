@@ -26,3 +26,11 @@ def test_auto_tells_a_lens_from_a_fold(earth):
         assert rms["auto"] < 0.6 * rms["structure"]
         # Left in, the lens makes no more than the column `relief` allows for.
         assert misses(found["structure"], survey.truth).max() < 2 * found["structure"].relief.max()
+
+
+def test_a_correction_leaves_the_time_slopes_as_they_are():
+    """The horizons' relief is a plane here, and is said to be velocity."""
+    survey = shoot(4, bins=2, fold=0.6, fold_shape=(6.0, 60.0, 0.0, (6.0, 0.0)))
+    plain, corrected = (survey.intervals(kind).slopes[..., 1:, 0] for kind in KINDS[:2])
+    assert np.abs(plain).min() > 0.03
+    np.testing.assert_allclose(corrected, plain, rtol=0.1)

@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from nmoplug.analysis.relief.legs import SHEETS, Column, Legs, values_at
+from nmoplug.analysis.relief.legs import SHEETS, SLABS, Column, Legs, values_at
 from nmoplug.analysis.relief.response import Response
 from nmoplug.analysis.relief.tiles import Tiling
 from nmoplug.analysis.shared_errors import with_shared_errors
@@ -53,22 +53,36 @@ class Relief:
 
     def corrected(self, gather: Gather) -> Gather:
         """The traces as they would be if the earth under the superbin went on sideways."""
-        if (found := self.anomalies) is None or not gather.fold:
+        if self.anomalies is None or not gather.fold:
             return gather
-        number, centre = self.tile_number(gather), np.array([gather.x, gather.y])
-        tile = self.tiling.tiles[number]
-        thickness = values_at(tile.lattice, tile.thickness, centre)[:, 0]
-        column = Column.of(thickness, _nearby(found, centre, len(SHEETS) * tile.lattice.step))
         midpoints = np.zeros_like(gather.offsets) if gather.midpoints is None else gather.midpoints
-        legs = Legs.of(column, np.arange(1, len(column.levels)), centre, midpoints, gather.offsets)
-        delays = legs.delays(tile.lattice, tile.thickness, found.shares)[..., 0]
-        if found.extra:
-            delays += legs.delays(tile.lattice, found.extra[number], self.even)[..., 0]
+        legs, delays = self._delays(gather, midpoints, gather.offsets)
         # Where reflections cross, the deeper is the less stretched, and the one that is fitted.
         arrivals = np.minimum.accumulate((legs.times + delays)[:, ::-1], axis=1)[:, ::-1]
         times = gather.time.values
         late = np.array([np.interp(times, *pair) for pair in zip(arrivals, delays, strict=True)])
         return replace(gather, data=retimed(gather.data, gather.time, times - late))
+
+    def _delays(self, gather: Gather, midpoints: Array, offsets: Array) -> tuple[Legs, Array]:
+        """The rays of some traces in the gather's superbin, and their delays at each level."""
+        found = self.anomalies
+        assert found is not None
+        number, centre = self.tile_number(gather), np.array([gather.x, gather.y])
+        tile = self.tiling.tiles[number]
+        thickness = values_at(tile.lattice, tile.thickness, centre)[:, 0]
+        column = Column.of(thickness, _nearby(found, centre, len(SHEETS) * tile.lattice.step))
+        legs = Legs.of(column, np.arange(1, len(column.levels)), centre, midpoints, offsets)
+        delays = legs.delays(tile.lattice, tile.thickness, found.shares)[..., 0]
+        if found.extra:
+            delays += legs.delays(tile.lattice, found.extra[number], self.even)[..., 0]
+        return legs, delays
+
+    def _slopes_taken_out(self, gather: Gather) -> Array:
+        """What `corrected` takes from the time slopes of each horizon, (horizons, 2)."""
+        step = self.tiling.tiles[self.tile_number(gather)].lattice.step / 2
+        around = step * np.array([[1.0, 0], [0, 1], [-1, 0], [0, -1]])
+        delays = self._delays(gather, around, np.zeros((4, 2)))[1]
+        return ((delays[:2] - delays[2:]) / (2 * step)).T[SLABS - 1 :: SLABS][: len(self.even)]
 
     def judged(self, found: Ellipses, gather: Gather) -> Ellipses:
         """The ellipses at the horizons with `relief_w`, and with the errors of any correction."""
@@ -81,14 +95,16 @@ class Relief:
             whole = response(tile.thickness, self.even)[..., 0]
             return replace(found, relief_w=np.where(absent, np.nan, whole))
         sheets = response(tile.thickness)
-        # What is not found to be velocity has no depth of its own.
-        shares = anomalies.shares + (1 - anomalies.shares.sum(axis=1, keepdims=True)) * EVEN
-        errors = sheets @ anomalies.share_errors.reshape(shares.size, -1)
+        errors = sheets @ anomalies.share_errors.reshape(anomalies.shares.size, -1)
         errors += response(anomalies.errors[number], self.even)
         taken_out = sheets @ anomalies.shares.ravel()
         errors = np.concatenate([errors, _INEXACT * _turned(taken_out)], axis=-1)
-        relief_w = np.where(absent, np.nan, sheets @ shares.ravel())
-        found = replace(found, relief_w=relief_w, status=inherited(found.status))  # judged anew
+        found = replace(
+            found,
+            slopes=found.slopes + self._slopes_taken_out(gather),
+            relief_w=np.where(absent, np.nan, 0.0),  # what is still in doubt is in the errors
+            status=inherited(found.status),  # judged anew
+        )
         return with_shared_errors(found, errors * ~absent[..., None])
 
 

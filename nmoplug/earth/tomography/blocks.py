@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from nmoplug.analysis.layers.priors.cracks import FILLS
 from nmoplug.core.arrays import Array
 from nmoplug.earth.tomography import smoothness
 from nmoplug.earth.tomography.earth import Block, Earth, Kind, Patterns
@@ -20,7 +21,6 @@ _PADDING = 2  # cells beyond the rays: a sum of cosines is level at the edge of 
 SLOWNESS_MAP, SLOWNESS_MEAN = 0.15, 0.15
 ELLIPSE_MAP, ELLIPSE_MEAN = 0.08, 0.08
 ETA_MAP, ETA_MEAN, USUAL_ETA = 0.05, 0.1, 0.04
-FILLS = np.array([(0.6, 0.0, 0.06), (0.35, 1.1, 0.3), (0.05, 0.6, 1.0)]).T
 DEPTH_MAP = 0.1  # of the depth
 # The largest likely rms of these delays, in periods; that of tuning is for a unit of ln stretch.
 STATICS_MAP, TUNING_SLOPE = 0.5, 1.0
@@ -67,8 +67,9 @@ def level_earth(area: Area, layering: Layering, velocities: Array, tuning: Tunin
         )
     )
     intervals = np.eye(len(layering.counts))[layering.interval[::2]]
+    chances, means, spreads = FILLS  # of the ratio in cos 2φ, which is half of that in cos⁴φ
     for own in intervals.T:
-        fill = smoothness.Prior(FILLS[2, :, None] ** 2, FILLS[1], FILLS[0])
+        fill = smoothness.Prior((2 * spreads[:, None]) ** 2, 2 * means, chances)
         blocks.append(Block("ratio", Kind.RATIO, Patterns(own[:, None]), fill))
     for interval in range(len(layering.counts)):
         blocks += _of_an_interval(area, layering, depth, interval)

@@ -7,6 +7,7 @@ pooled in offset-vector tiles and in windows of time.
 import numpy as np
 from scipy.ndimage import map_coordinates
 
+from nmoplug.analysis.layers.measure.bad_traces import trace_quality
 from nmoplug.analysis.layers.measure.delays import measure
 from nmoplug.analysis.layers.measure.flatten import Flattener
 from nmoplug.analysis.layers.measure.traces import WeightedTraces
@@ -86,6 +87,7 @@ def _of_traces(
     of_rings = np.cumsum(np.insert(found.between, 0, 0, axis=0), axis=0)
     delays = found.within + of_rings[frame.ring_of]  # in flattened time
     sharpness = found.sharpness / (noise_of(frame, flat, found) + 1e-30)
-    weights = (flat.weights * sharpness[frame.ring_of]).astype(float)
+    quality = trace_quality(flat, found, frame)[:, None]
+    weights = (quality * flat.weights * sharpness[frame.ring_of]).astype(float)
     delays -= np.sum(weights * delays, axis=0) / (weights.sum(axis=0) + 1e-30)
     return delays * flat.cosines, weights / flat.cosines**2

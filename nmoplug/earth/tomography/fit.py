@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from nmoplug.analysis.layers.measure.apertures import widest_offsets
 from nmoplug.core.arrays import Array
 from nmoplug.core.exceptions import log
 from nmoplug.earth.tomography import noise, rays, solver, start
@@ -26,7 +27,9 @@ MOST_PASSES = 10
 CONVERGED, LINEAR = 1.0, 20.0
 FIRST_WAVE = 10  # cells: the shortest wavelength that the maps start with
 REFINEMENTS = 2  # the passes after which they may be made finer
+LINEARISATIONS = 5  # the most: each changes the priors a little, and so moves the answer
 STRETCH = 0.6  # traces are muted where t0 / t is less
+THIN_BEDS = 1.08  # the fastest bed's velocity over its layer's: it sets the critical angle
 
 
 @dataclass(frozen=True)
@@ -56,9 +59,8 @@ def fit_area(
         return None
     times = layering.times()
     paths = np.sqrt(times * np.cumsum(velocities**2 * np.diff(times, prepend=0)))  # Vrms t0
-    fastest = np.maximum(velocities, np.append(velocities[2:], velocities[-2:]))
-    sines2 = np.minimum(1 - STRETCH**2, 0.88**2 * np.minimum(paths / times / fastest, 1) ** 2)
-    apertures = paths * np.sqrt(sines2 / (1 - sines2))
+    fastest = THIN_BEDS * np.maximum(velocities, np.append(velocities[2:], velocities[-2:]))
+    apertures = widest_offsets(times, (paths / times) ** 2, fastest**2, STRETCH)
     used = np.hypot(*offsets_of(superbins.ends).T)[:, None] < apertures[1::2]
     area = start.area_of(superbins, picks, paths[-1] / 2, level)
     tuning = Tuning(paths[1::2], np.ones(len(used.T)))
@@ -89,7 +91,11 @@ def fit_area(
         log.debug(f"pass {number + 1}: a step of {size:.3g} in {len(active)} unknowns")
         if number < REFINEMENTS:
             bases = solver.finer_bases(misfit.jacobian, posterior)
-        afresh = number == 0 or (size > LINEAR and number < 5) or bases != misfit.jacobian.bases
+        afresh = (
+            number == 0
+            or (size > LINEAR and number < LINEARISATIONS)
+            or bases != misfit.jacobian.bases
+        )
         if converged := not afresh and size < CONVERGED:
             break
     assert left is not None

@@ -10,6 +10,12 @@ from nmoplug.core.arrays import Array
 STEEPEST, _TOUCHED = 0.95, 3
 
 
+def widest_offsets(t0: Array, rms2: Array, fastest2: Array, stretch: float) -> Array:
+    """From the squares of each reflector's rms velocity, and of the fastest rock beside it."""
+    sines2 = np.minimum(1 - stretch**2, STEEPEST**2 * np.minimum(rms2 / fastest2, 1))
+    return t0 * np.sqrt(rms2 * sines2 / (1 - sines2))
+
+
 class Apertures:
     """Each array has a value for every reflector of the earth as it now is."""
 
@@ -26,8 +32,7 @@ class Apertures:
         """Where t0 / t has fallen to `stretch`, or the critical angle is near."""
         below = np.add.outer(np.arange(_TOUCHED), np.arange(len(self._t0)))
         fastest = self._interval.take(below, mode="clip").max(axis=0)
-        sines2 = np.minimum(1 - stretch**2, STEEPEST**2 * np.minimum(self._rms / fastest, 1))
-        return self._t0 * np.sqrt(self._rms * sines2 / (1 - sines2))
+        return widest_offsets(self._t0, self._rms, fastest, stretch)
 
     def at_moveout(self, seconds: float) -> Array:
         """Where the reflection comes so many seconds later than at zero offset."""

@@ -23,7 +23,8 @@ RATIO_4_SPREAD, RATIO_4_SCATTER = 0.1, 0.05  # the same of `ratio_4`, about a qu
 FREE_ETA_SPREAD = 0.04  # of each harmonic of η that is not tied to the ellipse
 
 # The chance, the mean ratio and its standard deviation: dry cracks, wet ones, and anything else.
-_CHANCES, _MEANS, _SPREADS = np.array([(0.6, 0.0, 0.03), (0.35, 0.55, 0.15), (0.05, 0.3, 0.5)]).T
+FILLS = np.array([(0.6, 0.0, 0.03), (0.35, 0.55, 0.15), (0.05, 0.3, 0.5)]).T
+_CHANCES, _MEANS, _SPREADS = FILLS
 _CELL_SCATTER = 0.05  # of the ratio, among cells of one fill
 _CHANGE = 0.5  # the chance that the fill changes with depth: that of two unrelated fills differing
 
