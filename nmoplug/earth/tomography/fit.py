@@ -25,8 +25,7 @@ MOST_PASSES = 10
 # Of a step's χ² for each resolved unknown. Under the first, the step is within the errors. Under
 # the second, the derivatives, weights and priors of the last pass serve for the next.
 CONVERGED, LINEAR = 1.0, 20.0
-FIRST_WAVE = 10  # cells: the shortest wavelength that the maps start with
-REFINEMENTS = 2  # the passes after which they may be made finer
+REFINEMENTS = 2  # the passes after which the maps may be made finer
 LINEARISATIONS = 5  # the most: each changes the priors a little, and so moves the answer
 STRETCH = 0.6  # traces are muted where t0 / t is less
 THIN_BEDS = 1.08  # the fastest bed's velocity over its layer's: it sets the critical angle
@@ -65,7 +64,7 @@ def fit_area(
     area = start.area_of(superbins, picks, paths[-1] / 2, level)
     tuning = Tuning(paths[1::2], np.ones(len(used.T)))
     earth = level_earth(area, layering, velocities, tuning)
-    bases = solver.coarse_bases(earth, FIRST_WAVE * area.cell)
+    bases = solver.first_bases(earth, area.cell)
     start.first_earth(superbins, picks, sample, earth, bases, used, level)
 
     rows = Rows(layering, superbins.ends, superbins.rings, superbins.of_tile, used, picks)

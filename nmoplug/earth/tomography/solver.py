@@ -11,16 +11,20 @@ import numpy as np
 from scipy.linalg import lapack
 
 from nmoplug.core.arrays import Array
-from nmoplug.earth.tomography.earth import Basis, Block, Earth
+from nmoplug.earth.tomography.earth import Basis, Block, Earth, Kind
 from nmoplug.earth.tomography.maps import Cosines
 from nmoplug.earth.tomography.operators import Jacobian
 
+_FIRST_WAVE, _FIRST_WAVES = (
+    10,
+    {Kind.STATICS: 6, Kind.PICK_SHIFT: 3},
+)  # shortest wavelengths, in cells
 _UNSEEN = 0.1  # the data's information over the prior's: shorter cosines with less are left out
 _SETTLED = 0.05  # the change of the number of resolved unknowns, over it, that ends the revisions
 _MOST_REVISIONS = 6  # in one pass; the next goes on from there
 _WORTHWHILE = 4  # resolved unknowns: a map is made finer if it gains this many
 _GROWTH = 5  # times the cosines that it has: the most that it gains at once
-MOST_UNKNOWNS = 3600  # a solve takes as long as their cube
+MOST_UNKNOWNS = 4000  # a solve takes as long as their cube
 
 
 class Posterior:
@@ -84,10 +88,17 @@ def choose_priors(jacobian: Jacobian, normal: Array, right: Array) -> Posterior:
     return posterior
 
 
-def coarse_bases(earth: Earth, shortest: float) -> list[Basis]:
-    """Each block's basis, with no wavelength under `shortest`."""
-    bases = (block.basis for block in earth.blocks)
-    return [each.down_to(shortest) if isinstance(each, Cosines) else each for each in bases]
+def first_bases(earth: Earth, cell: float) -> list[Basis]:
+    """The coarse maps that a fit starts with.
+
+    Those of the near surface start finer. What they could not hold would be put into all the others.
+    """
+    return [
+        block.basis.down_to(cell * _FIRST_WAVES.get(block.kind, _FIRST_WAVE))
+        if isinstance(block.basis, Cosines)
+        else block.basis
+        for block in earth.blocks
+    ]
 
 
 def finer_bases(jacobian: Jacobian, posterior: Posterior) -> list[Basis]:
