@@ -67,7 +67,9 @@ def as_model(windows: Array, delta: Array, grid: Grid, unit: str) -> Model:
 def _regridded(values: Array, grid: Grid, nodes: Array, continued: bool) -> Array:
     """At `nodes`. Beyond the superbins the edge's values hold, or if `continued` its slopes."""
     values = values.reshape(grid.shape)
-    nearest = ndimage.distance_transform_edt(np.isnan(values), False, return_indices=True)[1]
+    nearest = ndimage.distance_transform_edt(
+        np.isnan(values), return_distances=False, return_indices=True
+    )
     along = (nodes - grid.place(0)) @ grid.directions.T / [axis.d for axis in grid.pair]
     pad = int(max(-along.min(), (along - values.shape[::-1]).max())) + 3
     how = {"mode": "reflect", "reflect_type": "odd"} if continued else {"mode": "edge"}

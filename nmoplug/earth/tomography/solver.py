@@ -91,7 +91,7 @@ def choose_priors(jacobian: Jacobian, normal: Array, right: Array) -> Posterior:
 def first_bases(earth: Earth, cell: float) -> list[Basis]:
     """The coarse maps that a fit starts with.
 
-    Those of the near surface start finer. What they could not hold would be put into all the others.
+    Those of the near surface start finer, since what they cannot hold goes into all the others.
     """
     return [
         block.basis.down_to(cell * _FIRST_WAVES.get(block.kind, _FIRST_WAVE))
