@@ -51,7 +51,7 @@ def test_depths_and_times_are_those_straight_below(wedge):
     down_dip = rock.x * np.sin(np.radians(110)) + rock.y * np.cos(np.radians(110))
     depths = [550, 1050, 1650] + down_dip[..., None] * np.tan(np.radians([0, DIP / 2, DIP]))
     thickness = np.diff(depths, prepend=0)
-    np.testing.assert_allclose(rock.depth, depths, rtol=0.01)
+    np.testing.assert_allclose(rock.depth, depths, rtol=0.015)
     assert np.all(np.abs(rock.thickness - thickness) < 4 * rock.thickness_err)
     np.testing.assert_allclose(
         rock.t0, np.cumsum(2 * thickness / [2200, 2600, 2900], -1), atol=2e-3

@@ -36,7 +36,7 @@ def measure_delays(
     `smooth`, frequencies above the dominant one are left out, lest they skip a cycle.
     """
     tables, statics, pooling = earth.tables(), earth.statics(), earth.layering.pooling
-    ((_, series),) = earth.of_kind(Kind.TUNING)
+    series = np.sum([block.basis.expand(own) for block, own in earth.of_kind(Kind.TUNING)], axis=0)
     windows, series = np.arange(pooling.shape[1]), series.reshape(pooling.shape[1], -1)
     none = np.zeros((len(superbins), len(apertures)), bool)
     zero_offset = rays.trace(tables, np.tile(superbins.centres, 2), none, level).times

@@ -44,6 +44,7 @@ class Kind(Enum):
     TUNING_SIN = auto()
     TUNING_ABOVE = auto()
     TUNING_BELOW = auto()
+    TUNING_AT_STEP = auto()  # of the ellipticity, which makes the reflection's own azimuthal AVO
     # Statics that the horizons have and the traces do not, as when they were picked on an earlier
     # stack [s].
     PICK_SHIFT = auto()

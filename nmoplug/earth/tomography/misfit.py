@@ -19,7 +19,14 @@ from nmoplug.earth.tomography.picks import Picks
 from nmoplug.earth.tomography.tiles import offsets_of
 from nmoplug.earth.tomography.tuning import WITH_ELLIPTICITY
 
-_TUNINGS = Kind.TUNING, Kind.TUNING_COS, Kind.TUNING_SIN, Kind.TUNING_ABOVE, Kind.TUNING_BELOW
+_TUNINGS = (
+    Kind.TUNING,
+    Kind.TUNING_COS,
+    Kind.TUNING_SIN,
+    Kind.TUNING_ABOVE,
+    Kind.TUNING_BELOW,
+    Kind.TUNING_AT_STEP,
+)
 _NOT_FLATTENED = (*_TUNINGS[1:], Kind.PICK_SHIFT)  # the traces still have these delays
 
 
@@ -67,9 +74,14 @@ class Rows:
         turn, midpoints = np.exp(2j * np.angle(offsets)), (self.ends[:, :2] + self.ends[:, 2:]) / 2
         ellipticity = earth.values(Kind.C, midpoints) + 1j * earth.values(Kind.S, midpoints)
         layers = 2 * self.window + 1, np.minimum(2 * self.window + 2, len(ellipticity) - 1)
-        of_rock = [WITH_ELLIPTICITY * (ellipticity[k, self.tile] / turn).real for k in layers]
+        above, below = (WITH_ELLIPTICITY * (ellipticity[k, self.tile] / turn).real for k in layers)
         terms = earth.tuning.terms(self.window, np.abs(offsets), self.ring)
-        factors = zip(_TUNINGS, (1, turn.real, turn.imag, *of_rock), strict=True)
+        at_horizon = np.isin(2 * self.window + 1, earth.layering.horizon_layers)
+        factors = zip(
+            _TUNINGS,
+            (1, turn.real, turn.imag, above, below, (below - above) * at_horizon),
+            strict=True,
+        )
         return {kind: self._by_window(terms * np.c_[factor]) for kind, factor in factors}
 
     def _by_window(self, terms: Array) -> sparse.csr_array:

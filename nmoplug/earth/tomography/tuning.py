@@ -8,6 +8,7 @@ how large is the straight part, which passes for velocity.
 
 Where the rock is anisotropic, the angle and the reflection coefficients change with azimuth. So
 the tuning has a part that goes with the ellipticity above the reflector, and one with that below.
+At a horizon where the ellipticity steps, the azimuthal AVO can make that part far larger.
 """
 
 from dataclasses import dataclass
