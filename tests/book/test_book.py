@@ -47,7 +47,7 @@ def test_the_whole_book_builds_and_cleans(tmp_path):
     shutil.copy(ROOT / "SConstruct", tmp_path)
     sources, sh = set(tmp_path.rglob("*.*")), Shell(tmp_path)
     sh("python -m SCons -Q earths=2")
-    assert len(list(tmp_path.glob("book/*/Fig/*.png"))) == 28
+    assert len(list(tmp_path.glob("book/*/Fig/*.png"))) == 29
 
     def read(name):
         return nmoplug.read_ellipses(tmp_path / f"book/{name}.rsf").in_unit("m")
