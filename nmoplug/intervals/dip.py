@@ -28,10 +28,10 @@ def sure_slopes(ellipses: Ellipses) -> Array:
 
 
 def dip_effect(intervals: Ellipses, slopes: Array) -> Array:
-    """The `algebra.ellipticity` that dip alone would give each interval; NaN if it is not known.
+    """The `algebra.ellipticity` that dip alone would give each interval: eqs 7, 15 and 29.
 
     `slopes` are dt0/dx and dt0/dy of each interval's base. Rows that are not `measured` belong to
-    the interval of the next one below that is.
+    the interval of the next one below that is. The result is NaN where it is not known.
     """
     counted = intervals.measured & np.isfinite(intervals.vslow + slopes.sum(axis=-1))
     counted &= algebra.is_ellipse(intervals.w) & (intervals.t0 > 0)
