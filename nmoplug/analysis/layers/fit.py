@@ -33,6 +33,9 @@ _MUTED_ANEW = (
 # The fit has converged when the steps still to come have a χ² under this for each resolved unknown,
 CONVERGED = 0.5
 _SAME_VARIANCE = 2.0  # and the last pass has changed the delays' variance by less than this factor.
+# A variance that noise hides swings from pass to pass without moving the layers, so it is waited
+# for no longer than this.
+_SIZING_PASSES = 4
 _SLOWEST = 0.7  # a step over the one before is taken as at most this; noise makes the ratio large
 _USUAL = 0.3  # that ratio after a first pass from a warm start, which is 0.15 to 0.3
 _FEW_BAD = 0.001  # a share of bad traces that does no harm
@@ -156,7 +159,8 @@ class LayeredFit:
             quality = trace_quality(last.flat, last.delays, self.frame)
             # One pass is enough only from a warm start, and with no statics or bad traces.
             clean = not self.misfit.statics.shared and quality.mean() > 1 - _FEW_BAD
-            settled = _still_to_come(sizes) < CONVERGED and rescaled < _SAME_VARIANCE
+            sized = rescaled < _SAME_VARIANCE or number >= _SIZING_PASSES
+            settled = _still_to_come(sizes) < CONVERGED and sized
             if settled and (number > 1 or (warm and clean)):
                 return self._result(last, number, converged=True)
         assert last
