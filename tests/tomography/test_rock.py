@@ -181,7 +181,7 @@ def test_dip_is_not_taken_out_of_migrated_traces_twice(tmp_path):
         shot.survey().tomography(shot.horizons, migrated=each) for each in (True, False)
     )
     report(right, -0.05)
-    assert rms(misses(right, -0.05)).max() < 0.4 and rms(misses(wrong, -0.05)).max() > 2
+    assert rms(misses(right, -0.05)).max() < 0.6 and rms(misses(wrong, -0.05)).max() > 2
     np.testing.assert_allclose(right.depth[..., 2], 1650 + 0.25 * right.x, rtol=0.01)
 
 

@@ -17,7 +17,7 @@ from nmoplug.earth.tomography.operators import Jacobian
 
 _FIRST_WAVE, _FIRST_WAVES = (
     10,
-    {Kind.STATICS: 6, Kind.PICK_SHIFT: 3},
+    {Kind.STATICS: 3.5, Kind.PICK_SHIFT: 3},
 )  # shortest wavelengths, in cells
 _UNSEEN = 0.1  # the data's information over the prior's: shorter cosines with less are left out
 _SETTLED = 0.05  # the change of the number of resolved unknowns, over it, that ends the revisions
