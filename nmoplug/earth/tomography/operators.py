@@ -35,7 +35,7 @@ def along_rays(block: Block, basis: Basis, traced: Rays) -> sparse.csr_array:
         return _on_nodes(basis, points, values, traced.starts, block.profile)
     starts = traced.starts // 4  # a window has four legs
     windows = np.arange(starts[-1]) - np.repeat(starts[:-1], np.diff(starts))
-    sums = values.reshape(-1, 4).sum(axis=1) * basis.matrix.any(axis=1)[windows]
+    sums = values.reshape(-1, 4).sum(axis=1) * np.any(basis.matrix, axis=1)[windows]
     matrix = sparse.csr_array((sums, windows, starts), (len(starts) - 1, len(basis.matrix)))
     matrix.eliminate_zeros()
     return matrix

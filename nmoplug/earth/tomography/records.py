@@ -9,12 +9,16 @@ from nmoplug.core import algebra
 from nmoplug.core.arrays import Array
 from nmoplug.core.axes import Grid
 from nmoplug.core.ellipse import Ellipses
-from nmoplug.core.status import Method, Status
+from nmoplug.core.status import Method, Status, worst
 from nmoplug.earth.tomography import layers
 from nmoplug.earth.tomography.fit import Fit
 from nmoplug.earth.tomography.patches import Patches
 from nmoplug.earth.tomography.rock import FIELDS, rock_at
 from nmoplug.earth.tomography.verdict import judge
+
+# A circle exceeds this by chance 1 % of the time. The superbins of a footprint share one error, so
+# a false alarm covers a map; with five intervals, one cube in twenty then has one.
+SIGNIFICANT_CHI2 = 9.21
 
 
 def record_type(counts: Array) -> np.dtype:
@@ -58,6 +62,9 @@ def as_ellipses(records: Array, picked: Array, grid: Grid, unit: str) -> Ellipse
     turn = algebra.pack(grid.directions.T @ algebra.unpack(np.eye(3)) @ grid.directions).T
     fields["w"] = fields["w"] @ turn.T
     fields["covariance"] = algebra.propagate(turn, fields["covariance"])
-    fields |= {"status": np.where(held, records["status"], Status.NO_DATA), "fold": fold * held}
+    wider = fields["covariance"] * SIGNIFICANT_CHI2 / algebra.SIGNIFICANT_CHI2
+    circle = algebra.could_be_circle(fields["w"], wider) * Status.AZIMUTH_INSIGNIFICANT
+    status = np.where(held, worst(records["status"].astype(int), circle), Status.NO_DATA)
+    fields |= {"status": status, "fold": fold * held}
     fields = {name: each.reshape(grid.shape + each.shape[1:]) for name, each in fields.items()}
     return Ellipses(**fields, fit=np.array(Method.TOMOGRAPHY), interval=True, grid=grid, unit=unit)
