@@ -7,13 +7,16 @@ interval that is found from it is too thick by the factor √(1 + 2δ), and only
 from dataclasses import replace
 
 import numpy as np
+from scipy.ndimage import distance_transform_edt
 
 from nmoplug.core.arrays import Array
 from nmoplug.core.ellipse import Ellipses
 from nmoplug.core.exceptions import InputError, log
+from nmoplug.core.status import Status, inherited
 from nmoplug.earth.wells import Wells, sample
 
 LIKELY_DELTA = (-0.25, 0.5)  # beyond it, the tops are of other horizons, or from another datum
+THINNEST = 0.05  # of the depth: a thinner interval shares the δ of the one above
 
 
 def tied(rock: Ellipses, wells: Wells, depths: Array) -> Ellipses:
@@ -23,10 +26,11 @@ def tied(rock: Ellipses, wells: Wells, depths: Array) -> Ellipses:
     inverse squared distance. An interval that no well crosses keeps its thickness.
     """
     assert rock.grid is not None
-    found = sample([rock], rock.grid, rock.unit, wells).depth
+    at_wells = sample([rock], rock.grid, rock.unit, wells)
+    found = np.where(inherited(at_wells.status) == Status.OK, at_wells.depth, np.nan)
     factors = np.array([_stretches(*each) for each in zip(found, depths, strict=True)])
     if np.isnan(factors).all():
-        raise InputError("no well of tops= is inside the survey; check their x and y")
+        raise InputError("no top of tops= is where the rock was measured; check their x and y")
     delta = (factors**2 - 1) / 2
     if (odd := np.argwhere((delta < LIKELY_DELTA[0]) | (delta > LIKELY_DELTA[1]))).size:
         well, interval = odd[0]
@@ -51,19 +55,35 @@ def tied(rock: Ellipses, wells: Wells, depths: Array) -> Ellipses:
             f"{known.sum()} wells that scatter by {delta[known, interval].std():.3f}"
         )
     scale = np.nan_to_num(stretch, nan=1.0)
-    thickness, added = rock.thickness / scale, rock.thickness * np.nan_to_num(doubt) / scale**2
+    # Where a horizon is absent, the rock round it still lies above the deeper ones.
+    spans = np.diff(_with_gaps_filled(rock.depth), prepend=0)
+    added = spans * np.nan_to_num(doubt) / scale**2
     return replace(
         rock,
         delta=(stretch**2 - 1) / 2,
-        thickness=thickness,
+        thickness=rock.thickness / scale,
         thickness_err=np.hypot(rock.thickness_err, added),
-        depth=rock.depth - np.nancumsum(rock.thickness - thickness, axis=-1),
-        depth_err=np.sqrt(rock.depth_err**2 + np.nancumsum(added**2, axis=-1)),
+        depth=rock.depth - np.cumsum(spans - spans / scale, axis=-1),
+        depth_err=np.sqrt(rock.depth_err**2 + np.cumsum(added**2, axis=-1)),
     )
 
 
+def _with_gaps_filled(depths: Array) -> Array:
+    """An absent depth is that of the nearest superbin that has one."""
+    filled = np.zeros_like(depths)
+    for k in np.flatnonzero(np.isfinite(depths).any(axis=(0, 1))):
+        absent = np.isnan(depths[..., k])
+        nearest = distance_transform_edt(absent, return_distances=False, return_indices=True)
+        filled[..., k] = depths[..., k][tuple(nearest)]
+    return np.maximum.accumulate(filled, axis=-1)
+
+
 def _stretches(found: Array, tops: Array) -> Array:
-    """Each interval's thickness from moveout over that in one well; NaN below its last top."""
+    """Each interval's thickness from moveout over that in one well; NaN below its last top.
+
+    Of tops that are close together only the last counts, since a thin bed's ratio is mostly error.
+    """
     known = np.flatnonzero(np.isfinite(found + tops))
+    known = known[np.diff(tops[known], append=np.inf) > THINNEST * tops[known]]
     ratios = np.diff(found[known], prepend=0) / np.diff(tops[known], prepend=0)
     return np.append(ratios, np.nan)[np.searchsorted(known, np.arange(len(found)))]

@@ -23,7 +23,7 @@ from nmoplug.earth.tomography.superbins import Superbins, joined
 from nmoplug.formats.velocity import VelocityField
 from nmoplug.parallel.work import AreaJob
 
-FEWEST_CELLS = 3  # on a side: fewer show no dip, and no change from place to place
+_FEWEST = 3  # cells with traces: fewer show no dip
 
 
 @dataclass(frozen=True)
@@ -49,7 +49,7 @@ class PatchJob(AreaJob):
             found = np.full(len(points), np.nan, records.record_type(self.counts))
             found["fold"], found["status"] = list(folds.values()), Status.NO_DATA
             picks = self.picks.within(points, self.patches.cell / 2)
-            if len(superbins) < FEWEST_CELLS or not picks.count:
+            if len(superbins) < _FEWEST or not picks.count:
                 return found
             layering = Layering.of(
                 self.counts[: picks.count], picks.typical_times, superbins.period

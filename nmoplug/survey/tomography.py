@@ -6,6 +6,7 @@ from zlib import crc32
 
 import numpy as np
 
+from nmoplug.analysis.coverage import FEWEST
 from nmoplug.analysis.estimator import live_traces
 from nmoplug.analysis.layers.measure.traces import prepare
 from nmoplug.core.arrays import Array
@@ -27,9 +28,10 @@ from nmoplug.formats.text.wells import Tops, read_tops
 from nmoplug.geometry.horizon import Horizon
 from nmoplug.parallel.jobs import map_gathers
 from nmoplug.survey.events import Events
-from nmoplug.survey.patch_job import FEWEST_CELLS, PatchJob
+from nmoplug.survey.patch_job import PatchJob
 from nmoplug.survey.velocities import VelocityLike, guide_for
 
+FEWEST_CELLS = 3  # on a side: fewer show no dip, and no change from place to place
 _SAMPLED = 9  # superbins that show the spread and the dominant period
 
 
@@ -106,6 +108,8 @@ def _patches(gathers: Gathers) -> tuple[Patches, float]:
             f"the tomography needs an area of at least {FEWEST_CELLS} x {FEWEST_CELLS} superbins, "
             "each a twentieth of the spread or more; use sfazvelan | sfgendix"
         )
+    if max(gather.fold for gather in sample) * patches.merged.prod() < FEWEST:
+        raise NotInTheData(f"the tomography needs {FEWEST} traces in a superbin; use a larger bin=")
     if not resolve_azimuth(np.concatenate([gather.offsets for gather in sample])):
         raise NotInTheData(
             "the offsets have too few azimuths for tomography; use sfazvelan | sfgendix"
@@ -116,16 +120,17 @@ def _patches(gathers: Gathers) -> tuple[Patches, float]:
 def _wells(tops: Tops, horizons: list[Horizon]) -> tuple[Wells, Array]:
     """The wells, and their depths of the `horizons`: by name, or else one for one from the top."""
     names = [horizon.name.casefold() for horizon in horizons]
-    if all(name.casefold() in names for name in tops.horizons):
-        columns = np.array([names.index(name.casefold()) for name in tops.horizons])
-    elif len(tops.horizons) == len(horizons):
+    columns = np.array([[*names, each.casefold()].index(each.casefold()) for each in tops.horizons])
+    if (columns == len(names)).any() and len(tops.horizons) == len(horizons):
         columns = np.arange(len(horizons))
-    else:
+    elif (columns == len(names)).all():
         raise InputError(
             f"tops= has {', '.join(tops.horizons)}, for the horizons "
             f"{', '.join(horizon.name for horizon in horizons)}; name them alike, or give all"
         )
     wells, first, rows = np.unique(tops.wells, return_index=True, return_inverse=True)
-    depths = np.full((len(wells), len(horizons)), np.nan)
+    depths = np.full((len(wells), len(horizons) + 1), np.nan)  # the last is for other formations
     depths[rows, columns[tops.horizon]] = tops.depths
-    return Wells(tuple(map(str, wells)), tops.points[first], np.full(len(wells), np.nan)), depths
+    return Wells(tuple(map(str, wells)), tops.points[first], np.full(len(wells), np.nan)), depths[
+        :, :-1
+    ]

@@ -129,6 +129,12 @@ def test_tops_tie_each_well_and_refuse_another_datum():
     np.testing.assert_allclose(found.depth[1, [0, 4]], [[950, 1900], [900, 1850]])
     assert found.delta[1, 0, 0] == pytest.approx(((1000 / 950) ** 2 - 1) / 2)
     assert found.depth_err[1, 0, 0] == pytest.approx(2) and found.depth_err[1, 2, 0] > 20
+    holed = replace(rock, depth=np.where(rock.x[..., None] == 100, [np.nan, 2000], rock.depth))
+    np.testing.assert_allclose(
+        tied(holed, wells, np.array([[950, 1900.0]] * 2)).depth[..., 1], 1900
+    )
+    pinched = tied(replace(rock, depth=[1000, 1015]), wells, np.array([[960, 960.0]] * 2))
+    np.testing.assert_allclose(pinched.depth[..., 1], 960)
     with pytest.raises(InputError, match="datum"):
         tied(rock, wells, np.array([[3100, 6200], [3000, 6100.0]]))
 

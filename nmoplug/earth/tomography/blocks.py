@@ -25,9 +25,6 @@ DEPTH_MAP = 0.1  # of the depth
 # The largest likely rms of these delays, in periods; that of tuning is for a unit of ln stretch.
 STATICS_MAP, TUNING_SLOPE = 0.5, 1.0
 USUAL_TUNING = 0.25  # on full-wave synthetics of thin beds it is 0.1 to 0.5
-# Beds whose amplitudes change unalike with offset give a straight tuning with no bend or jitter. It
-# passes for velocity, and no fit can see it. This much holds the misses on such synthetics.
-UNSEEN_TUNING = 0.2
 
 
 @dataclass(frozen=True)
@@ -97,9 +94,6 @@ def _not_of_the_rock(area: Area, tuning: Tuning) -> list[Block]:
         Block("tuning", k, shapes, of_beds)
         for k in (Kind.TUNING, Kind.TUNING_ABOVE, Kind.TUNING_BELOW)
     ]
-    straight = Patterns(shapes.matrix[:, ::TERMS])
-    unseen = smoothness.Prior(np.full((1, straight.size), (UNSEEN_TUNING * area.period) ** 2))
-    blocks.append(Block("tuning", Kind.TUNING, straight, unseen))
     of_steps = smoothness.of_unknown_size(4 * largest, shapes.size)
     blocks.append(Block("tuning", Kind.TUNING_AT_STEP, shapes, of_steps))
     of_azimuth = smoothness.of_unknown_size(largest, shapes.size)

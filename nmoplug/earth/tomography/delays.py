@@ -27,7 +27,7 @@ def measure_delays(
     earth: Earth,
     traced: rays.Rays,
     apertures: Array,
-    level: bool,
+    migrated: bool,
     smooth: bool,
 ) -> tuple[Array, Array]:
     """The delay [s] of each tile in each window, and about one over its variance.
@@ -36,10 +36,10 @@ def measure_delays(
     `smooth`, frequencies above the dominant one are left out, lest they skip a cycle.
     """
     tables, statics, pooling = earth.tables(), earth.statics(), earth.layering.pooling
-    series = np.sum([block.basis.expand(own) for block, own in earth.of_kind(Kind.TUNING)], axis=0)
+    ((_, series),) = earth.of_kind(Kind.TUNING)
     windows, series = np.arange(pooling.shape[1]), series.reshape(pooling.shape[1], -1)
     none = np.zeros((len(superbins), len(apertures)), bool)
-    zero_offset = rays.trace(tables, np.tile(superbins.centres, 2), none, level).times
+    zero_offset = rays.trace(tables, np.tile(superbins.centres, 2), none, migrated).times
     zero_offset = apart(zero_offset, _CLOSEST * superbins.period)
 
     sums, first = np.zeros((2, len(superbins.ends), len(apertures))), 0

@@ -25,7 +25,7 @@ from nmoplug.earth.tomography.smoothness import Prior
 from nmoplug.earth.tomography.tuning import Tuning
 
 ETA_LIMITS = (-0.2, 0.6)
-_THINNEST = 0.05  # of a layer's typical thickness: where horizons meet, rays still need a layer
+THINNEST = 0.05  # of a layer's typical thickness: where horizons meet, rays still need a layer
 
 
 class Kind(Enum):
@@ -116,7 +116,7 @@ class Earth:
                 total += np.outer(block.basis.at(points) @ unknowns, block.profile)
         total = np.moveaxis(total, -1, 0)
         if kind is Kind.DEPTH:
-            least = _THINNEST * np.diff(self.depth, prepend=0).reshape(-1, *[1] * len(shape))
+            least = THINNEST * np.diff(self.depth, prepend=0).reshape(-1, *[1] * len(shape))
             return np.cumsum(np.maximum(np.diff(total, axis=0, prepend=0), least), axis=0)
         return total.clip(*ETA_LIMITS) if kind is Kind.ETA else total
 

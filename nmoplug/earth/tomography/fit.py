@@ -7,19 +7,20 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from nmoplug.analysis.layers.analysis import STRETCH
 from nmoplug.analysis.layers.measure.apertures import widest_offsets
 from nmoplug.core.arrays import Array
 from nmoplug.core.exceptions import log
 from nmoplug.earth.tomography import noise, rays, solver, start
 from nmoplug.earth.tomography.blocks import Area, level_earth
 from nmoplug.earth.tomography.delays import measure_delays
-from nmoplug.earth.tomography.earth import Earth
+from nmoplug.earth.tomography.earth import Earth, Kind
 from nmoplug.earth.tomography.layering import Layering
 from nmoplug.earth.tomography.misfit import Misfit, Rows
 from nmoplug.earth.tomography.picks import Picks
 from nmoplug.earth.tomography.superbins import Superbins
 from nmoplug.earth.tomography.tiles import offsets_of
-from nmoplug.earth.tomography.tuning import Tuning, weakness
+from nmoplug.earth.tomography.tuning import TERMS, UNSEEN, Tuning, weakness
 
 MOST_PASSES = 10
 # Of a step's χ² for each resolved unknown. Under the first, the step is within the errors. Under
@@ -27,7 +28,6 @@ MOST_PASSES = 10
 CONVERGED, LINEAR = 1.0, 20.0
 REFINEMENTS = 2  # the passes after which the maps may be made finer
 LINEARISATIONS = 5  # the most: each changes the priors a little, and so moves the answer
-STRETCH = 0.6  # traces are muted where t0 / t is less
 THIN_BEDS = 1.08  # the fastest bed's velocity over its layer's: it sets the critical angle
 
 
@@ -50,9 +50,9 @@ def fit_area(
     picks: Picks,
     layering: Layering,
     analyse: start.Analyse,
-    level: bool,
+    migrated: bool,
 ) -> Fit | None:
-    """None if no superbin has a reflection. `level` is for time-migrated traces."""
+    """None if no reflection is found within the mute. `migrated` is for time-migrated traces."""
     sample = start.Sample.of(superbins, picks, layering, analyse)
     if (velocities := sample.velocities(layering)) is None:
         return None
@@ -61,17 +61,21 @@ def fit_area(
     fastest = THIN_BEDS * np.maximum(velocities, np.append(velocities[2:], velocities[-2:]))
     apertures = widest_offsets(times, (paths / times) ** 2, fastest**2, STRETCH)
     used = np.hypot(*offsets_of(superbins.ends).T)[:, None] < apertures[1::2]
-    area = start.area_of(superbins, picks, paths[-1] / 2, level)
+    if not (used[np.isin(superbins.of_tile, sample.superbins)] & sample.measured.any(axis=0)).any():
+        return None
+    area = start.area_of(superbins, picks, paths[-1] / 2, migrated)
     tuning = Tuning(paths[1::2], np.ones(len(used.T)))
     earth = level_earth(area, layering, velocities, tuning)
     bases = solver.first_bases(earth, area.cell)
-    start.first_earth(superbins, picks, sample, earth, bases, used, level)
+    start.first_earth(superbins, picks, sample, earth, bases, used, migrated)
 
     rows = Rows(layering, superbins.ends, superbins.rings, superbins.of_tile, used, picks)
     afresh, left = True, None
     for number in range(MOST_PASSES):
-        traced = rays.trace(earth.tables(), rows.ends, rows.kept & afresh, level)
-        delays, information = measure_delays(superbins, earth, traced, apertures, level, not number)
+        traced = rays.trace(earth.tables(), rows.ends, rows.kept & afresh, migrated)
+        delays, information = measure_delays(
+            superbins, earth, traced, apertures, migrated, not number
+        )
         if number == 0:
             earth.tuning = replace(tuning, strengths=weakness(information * used))
         if afresh:
@@ -92,11 +96,13 @@ def fit_area(
             bases = solver.finer_bases(misfit.jacobian, posterior)
         afresh = (
             number == 0
-            or (size > LINEAR and number < LINEARISATIONS)
+            or (size > LINEAR and number + 1 < LINEARISATIONS)
             or bases != misfit.jacobian.bases
         )
         if converged := not afresh and size < CONVERGED:
             break
+    own = misfit.jacobian.columns[[block.kind for block in earth.blocks].index(Kind.TUNING)]
+    posterior.allow_for(UNSEEN * area.period * misfit.normal[:, own][:, ::TERMS])
     assert left is not None
     return Fit(
         area, earth, posterior, sample, rows, weights, left, points, information[used], converged

@@ -6,7 +6,7 @@ from scipy import ndimage
 from nmoplug.core.arrays import Array
 from nmoplug.core.axes import Axis, Grid
 from nmoplug.core.exceptions import InputError
-from nmoplug.earth.tomography.earth import Earth, Kind
+from nmoplug.earth.tomography.earth import THINNEST, Earth, Kind
 from nmoplug.modelling.fields import Field
 from nmoplug.modelling.model import Model
 
@@ -42,7 +42,7 @@ def as_model(windows: Array, delta: Array, grid: Grid, unit: str) -> Model:
             for k, values in enumerate([*columns, own])
         )
         size, stretch = np.hypot(c, s), np.sqrt(1 + 2 * delta1)
-        depth = depth + np.maximum(thickness, 0.05 * np.median(thickness)) / stretch
+        depth = depth + np.maximum(thickness, THINNEST * np.median(thickness)) / stretch
         # x1 is the slow axis. Tsvankin's (1997) NMO velocities and η's of the symmetry planes:
         delta2 = (stretch**2 * np.exp(-2 * size) - 1) / 2
         epsilon1 = delta1 + eta * (1 + 2 * delta1)

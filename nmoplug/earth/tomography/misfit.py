@@ -116,7 +116,7 @@ class Misfit:
         )
         # Centring takes from Jᵀ diag(weights) J the outer product of each group's weighted sum.
         self.normal, shares = jacobian.normal(weights), own * self._pattern
-        shape = rows.group.max() + rows.windows, len(weights)
+        shape = rows.group.max(initial=0) + rows.windows, len(weights)
         sums = sparse.csr_array((shares, (rows.group, np.arange(len(own)))), shape)
         by_group = jacobian.combined(sums)
         for window in range(rows.windows):  # a shallow one has no part in the deeper blocks

@@ -38,7 +38,7 @@ class Tables(NamedTuple):
     spacing: float
     bases: Array  # (layers, x, y, 3): the depth, and its slopes along x and y
     rock: Array  # (layers, x, y, ROCK_COLUMNS)
-    ratios: Array  # (layers): how far η goes with the ellipse; see `earth.Earth`
+    ratios: Array  # (layers): how far η goes with the ellipse; see the top of earth.py
 
 
 class Rays(NamedTuple):
@@ -50,11 +50,11 @@ class Rays(NamedTuple):
     starts: Array  # of each kept ray in `legs`, and their end
 
 
-def trace(tables: Tables, ends: Array, kept: Array, level: bool) -> Rays:
+def trace(tables: Tables, ends: Array, kept: Array, migrated: bool) -> Rays:
     """The reflections from the base of each layer, between `ends` shaped (pairs, 4).
 
-    The legs of the rays that are `kept`, shaped (pairs, layers), are returned. If `level`, each ray
-    takes the interfaces as level, at their depths under its midpoint, as after time migration.
+    The legs of the rays that are `kept`, shaped (pairs, layers), are returned. If `migrated`, each
+    ray takes the interfaces as level, at their depths under its midpoint.
     """
     starts = np.append(0, np.cumsum(2 * np.nonzero(kept)[1] + 2))
     legs = np.empty((starts[-1], LEG_COLUMNS), np.float32)
@@ -62,7 +62,7 @@ def trace(tables: Tables, ends: Array, kept: Array, level: bool) -> Rays:
     nodes = 2 * kept.shape[1] + 2
     shapes = (nodes, 5), (nodes, 8), (nodes, LEG_COLUMNS), 2 * nodes, (2 * nodes, _BAND), 2 * nodes
     path = _Path(*(np.zeros(shape) for shape in (*shapes, ROCK_COLUMNS, (kept.shape[1], 4))))
-    _trace(tables, path, np.ascontiguousarray(ends), np.ascontiguousarray(kept), level, rays)
+    _trace(tables, path, np.ascontiguousarray(ends), np.ascontiguousarray(kept), migrated, rays)
     return rays
 
 
@@ -219,12 +219,12 @@ def _deepen(path: _Path, ends: Array, k: int) -> None:
 
 
 @fast_inner
-def _time(tables: Tables, path: _Path, last: int, level: bool) -> float:
+def _time(tables: Tables, path: _Path, last: int, migrated: bool) -> float:
     """The time along the nodes up to `last`, with its first and second derivatives by them."""
     nodes, gradient, band, here = path.nodes, path.gradient, path.band, path.here
     for i in range(1, last):
         layer = min(i, last - i) - 1
-        if level:
+        if migrated:
             nodes[i, 2], nodes[i, 3], nodes[i, 4] = path.below[layer, 0], 0.0, 0.0
         else:
             u, v = _place(tables, nodes[i, 0], nodes[i, 1])
@@ -250,11 +250,11 @@ def _time(tables: Tables, path: _Path, last: int, level: bool) -> float:
 
 
 @fast_inner
-def _bend(tables: Tables, path: _Path, last: int, level: bool, tolerance: float) -> float:
+def _bend(tables: Tables, path: _Path, last: int, migrated: bool, tolerance: float) -> float:
     """Move the inner nodes to where the time is least, and return that time."""
     least = 1e30
     for _ in range(_MOST_STEPS):
-        time = _time(tables, path, last, level)
+        time = _time(tables, path, last, migrated)
         if time > least * (1 + _FOR_TIMES):  # the step went too far: take half of it back
             for i in range(2, 2 * last):
                 path.step[i] /= 2
@@ -269,7 +269,7 @@ def _bend(tables: Tables, path: _Path, last: int, level: bool, tolerance: float)
 
 
 @fast_inner
-def _finish(path: _Path, ends: Array, k: int, level: bool, gradient: Array) -> None:
+def _finish(path: _Path, ends: Array, k: int, migrated: bool, gradient: Array) -> None:
     """Fill in the derivatives by the depths of the nodes, and the `gradient` by the two ends."""
     last = 2 * k + 2
     for m in range(2):
@@ -280,14 +280,16 @@ def _finish(path: _Path, ends: Array, k: int, level: bool, gradient: Array) -> N
         # A deeper node lengthens the leg above it, and shortens any leg beneath it.
         by[BY_DEPTH] = abs(path.legs[i, 2]) - (abs(path.legs[beneath, 2]) if layer < k else 0.0)
         for m in range(2):
-            by[END_X + m] = (ends[m] + ends[2 + m]) / 2 if level else path.nodes[end, m]
-            if level:
+            by[END_X + m] = (ends[m] + ends[2 + m]) / 2 if migrated else path.nodes[end, m]
+            if migrated:
                 gradient[m] += by[BY_DEPTH] * path.below[layer, 1 + m] / 2
                 gradient[2 + m] += by[BY_DEPTH] * path.below[layer, 1 + m] / 2
 
 
 @fast_kernel
-def _trace(tables: Tables, path: _Path, ends: Array, kept: Array, level: bool, rays: Rays) -> None:
+def _trace(
+    tables: Tables, path: _Path, ends: Array, kept: Array, migrated: bool, rays: Rays
+) -> None:
     stored = 0
     for pair in range(len(ends)):
         _look_below(tables, path, ends[pair])
@@ -295,8 +297,8 @@ def _trace(tables: Tables, path: _Path, ends: Array, kept: Array, level: bool, r
             last = 2 * k + 2
             _deepen(path, ends[pair], k)
             tolerance = _FOR_DERIVATIVES if kept[pair, k] else _FOR_TIMES
-            rays.times[pair, k] = _bend(tables, path, last, level, tolerance)
-            _finish(path, ends[pair], k, level, rays.gradients[pair, k])
+            rays.times[pair, k] = _bend(tables, path, last, migrated, tolerance)
+            _finish(path, ends[pair], k, migrated, rays.gradients[pair, k])
             if kept[pair, k]:
                 for i in range(last):
                     row = stored + 2 * min(i, last - 1 - i) + (i > k)

@@ -15,10 +15,12 @@ from nmoplug.earth.tomography.fit import Fit
 from nmoplug.earth.tomography.patches import Patches
 from nmoplug.earth.tomography.rock import FIELDS, rock_at
 from nmoplug.earth.tomography.verdict import judge
+from nmoplug.intervals.dix import least_thickness
 
 # A circle exceeds this by chance 1 % of the time. The superbins of a footprint share one error, so
 # a false alarm covers a map; with five intervals, one cube in twenty then has one.
 SIGNIFICANT_CHI2 = 9.21
+_FAILED = (Status.UNCONVERGED, Status.POOR_FIT, Status.NO_SIGNAL, Status.NO_DATA)
 
 
 def record_type(counts: Array) -> np.dtype:
@@ -37,11 +39,15 @@ def fill(records: Array, fit: Fit, points: Array) -> None:
 
 
 def blended(patches: Patches, results: Iterable[Array], record: np.dtype) -> Array:
-    """The patches' weighted mean. A status is that of the patch with the most weight."""
+    """The patches' weighted mean. A status is that of the patch with the most weight.
+
+    A patch that failed as a whole counts only where no other does.
+    """
     sums, totals = np.zeros((2, patches.grid.size, record.itemsize // 8))
     heaviest, status = np.zeros(len(sums)), np.zeros((len(sums), *record["status"].shape))
     for result, superbins in zip(results, patches.superbins, strict=True):
         weights, values = patches.weights(superbins), result.view(float).reshape(len(result), -1)
+        weights = weights * np.where(np.isin(result["status"], _FAILED).all(), 1e-9, 1)
         sums[superbins] += weights[:, None] * np.nan_to_num(values)
         totals[superbins] += weights[:, None] * np.isfinite(values)
         heavier = weights > heaviest[superbins]
@@ -65,6 +71,8 @@ def as_ellipses(records: Array, picked: Array, grid: Grid, unit: str) -> Ellipse
     wider = fields["covariance"] * SIGNIFICANT_CHI2 / algebra.SIGNIFICANT_CHI2
     circle = algebra.could_be_circle(fields["w"], wider) * Status.AZIMUTH_INSIGNIFICANT
     status = np.where(held, worst(records["status"].astype(int), circle), Status.NO_DATA)
+    thin = np.diff(records["t0"], prepend=0) < least_thickness(records["t0"])
+    status = worst(status, thin * Status.THIN_INTERVAL)
     fields |= {"status": status, "fold": fold * held}
     fields = {name: each.reshape(grid.shape + each.shape[1:]) for name, each in fields.items()}
     return Ellipses(**fields, fit=np.array(Method.TOMOGRAPHY), interval=True, grid=grid, unit=unit)

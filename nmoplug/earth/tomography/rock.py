@@ -9,6 +9,7 @@ from nmoplug.earth.tomography.fit import Fit
 from nmoplug.earth.tomography.maps import Cosines
 from nmoplug.earth.tomography.solver import Posterior
 
+_POINTS = 500  # whose errors are worked out at once
 _OF_THE_ELLIPSE = (Kind.SLOWNESS, Kind.C, Kind.S)
 # What `rock_at` gives, and the shape of each for one interval.
 FIELDS = {"w": (3,), "covariance": (3, 3), "t0": (), "footprint": ()}
@@ -64,13 +65,21 @@ def _by_unknowns(block: Block, shares: Array, points: Array) -> Array:
 def _covariance(fit: Fit, points: Array, sums: list[tuple[Kind, Array]]) -> Array:
     """Among weighted sums of the layers' values, shaped (points, sums, sums)."""
     earth, numbers = fit.earth, np.arange(len(fit.earth.unknowns))
-    rows = np.zeros((len(sums), len(points), len(numbers)))
-    for row, (kind, shares) in zip(rows, sums, strict=True):
-        for block, _ in earth.of_kind(kind):
-            row[:, earth.columns[block]] = _by_unknowns(block, shares, points)
-    involved = numbers[np.abs(rows).max(axis=(0, 1)) > 1e-9]
-    rows = rows[..., involved]
-    return np.einsum("apu,bpu->pab", rows @ fit.posterior.covariance(involved), rows)
+    blocks = [
+        b
+        for b in earth.blocks
+        if any(_by_unknowns(b, s, points[:1]).any() for k, s in sums if k is b.kind)
+    ]
+    covariance = fit.posterior.covariance(
+        np.concatenate([numbers[earth.columns[b]] for b in blocks])
+    )
+    parts = []
+    for some in np.array_split(points, 1 + len(points) // _POINTS):
+        rows = np.array(
+            [np.hstack([_by_unknowns(b, s, some) * (b.kind is k) for b in blocks]) for k, s in sums]
+        )
+        parts.append(np.einsum("apu,bpu->pab", rows @ covariance, rows))
+    return np.concatenate(parts)
 
 
 def _footprint(earth: Earth, posterior: Posterior, interval: int, points: Array) -> Array:

@@ -46,6 +46,7 @@ class Posterior:
             raise np.linalg.LinAlgError("the normal matrix is not positive definite")
         # The covariance of the active unknowns, over their priors' deviations, is rootᵀ root.
         self._root = lapack.dtrtri(factor, lower=True, overwrite_c=True)[0]
+        self._unseen = np.empty((len(self.active), 0))  # independent errors, over those deviations
         self.resolution = np.maximum(1 - np.einsum("ij,ij->j", self._root, self._root), 0)
         # What the data say of each active unknown, once all the others have taken their share.
         self.information = self.resolution / (1 - self.resolution + 1e-16) / self._scale**2
@@ -54,10 +55,16 @@ class Posterior:
         """The active unknowns, for the data's normal equations with this `right` side."""
         return self._scale * (self._root.T @ (self._root @ (self._scale * (right + self.pull))))
 
+    def allow_for(self, rights: Array) -> None:
+        """Add the errors of delays that the fit left out, from the right side that each makes."""
+        scale = self._scale[:, None]
+        self._unseen = self._root.T @ (self._root @ (scale * rights))
+
     def covariance(self, indices: Array) -> Array:
         """Among some of all the unknowns."""
         scale, inside = np.sqrt(self.variances[indices]), np.isin(indices, self.active)
-        columns = self._root[:, np.searchsorted(self.active, indices[inside])]
+        places = np.searchsorted(self.active, indices[inside])
+        columns = np.vstack([self._root[:, places], self._unseen[places].T])
         relative = np.eye(len(indices))
         relative[np.ix_(inside, inside)] = columns.T @ columns
         return scale[:, None] * relative * scale

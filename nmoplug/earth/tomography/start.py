@@ -63,9 +63,9 @@ class Sample:
         return algebra.is_ellipse(self.ellipses.w) & ~np.isin(self.ellipses.status, _UNMEASURED)
 
     def velocities(self, layering: Layering) -> Array | None:
-        """Of each layer, by Dix's equation (eq. 35) on the median velocities along the strike.
+        """Of each layer, by Dix's equation (eq. 35) on the median of the ellipses' slow axes.
 
-        Within an interval they follow the trend of the whole section.
+        Dip leaves that axis as it is. Within an interval they follow the section's trend.
         """
         times, known = layering.times()[1::2], self.measured.any(axis=0)
         if not known.any():
@@ -89,11 +89,11 @@ class Sample:
         return algebra.reflection_time(found.t0[rows], moveout, np.nan_to_num(eta), kappa)
 
 
-def area_of(superbins: Superbins, picks: Picks, depth: float, level: bool) -> Area:
+def area_of(superbins: Superbins, picks: Picks, depth: float, migrated: bool) -> Area:
     """A reflection point lies up the dip from its midpoint, by the `depth` times its sine."""
     corners = [superbins.centres, picks.points]
     deepest = picks.horizons == picks.horizons.max()
-    if not level:
+    if not migrated:
         points, times = picks.points[deepest], picks.times[deepest]
         slope = np.linalg.lstsq(points - points.mean(axis=0), times - times.mean(), 1e-3)[0]
         corners.append(points - slope * depth**2 / times.mean())
@@ -109,7 +109,7 @@ def first_earth(
     earth: Earth,
     bases: list[Basis],
     used: Array,
-    level: bool,
+    migrated: bool,
 ) -> None:
     """Fit the `earth` in these `bases`. `used` says which tiles count in which windows."""
     tiles = np.isin(superbins.of_tile, sample.superbins)
@@ -123,7 +123,7 @@ def first_earth(
     information = np.full(observed.shape, (_MOVEOUT_ERROR * superbins.period) ** -2)
     weights = noise.weights(rows, information, None, superbins.period)
     for _ in range(_STEPS):
-        traced = rays.trace(earth.tables(), rows.ends, rows.kept, level)
+        traced = rays.trace(earth.tables(), rows.ends, rows.kept, migrated)
         jacobian = rows.jacobian(earth, bases, traced)
         misses = rows.misses(observed - traced.times[: len(ends), 1::2], traced, jacobian)
         others = jacobian.forward(earth.unknowns[jacobian.active], (Kind.STATICS, Kind.TUNING))

@@ -34,10 +34,8 @@ class Tiles:
         sectors = (np.mod(angles, 1) * _SECTORS[rings]).astype(int)
         labels, of_trace = np.unique(sectors * RINGS + rings, return_inverse=True)
         traces = np.hstack([midpoints - halves, midpoints + halves])
-        members = np.eye(len(labels))[of_trace].T
-        return cls(
-            of_trace, traces, members @ traces / members.sum(axis=1)[:, None], labels % RINGS
-        )
+        ends = np.column_stack([np.bincount(of_trace, each) for each in traces.T])
+        return cls(of_trace, traces, ends / np.bincount(of_trace)[:, None], labels % RINGS)
 
     @property
     def members(self) -> Array:

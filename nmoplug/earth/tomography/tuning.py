@@ -25,6 +25,9 @@ JITTER = (
     0.04  # its rms, over that of the slope; full-wave synthetics of thin beds give 0.03 to 0.04
 )
 MEMORY = 0.3  # of ln stretch: the slope changes by about its own size over this
+# Beds whose amplitudes change unalike with offset give a straight tuning with no bend or jitter. It
+# passes for velocity, and no fit can see it. This slope [periods] holds the misses on synthetics.
+UNSEEN = 0.2
 WITH_ELLIPTICITY = 2.0  # the relative change of the tuning, over the ellipticity that makes it
 
 
