@@ -15,6 +15,7 @@ from nmoplug import __version__
 from nmoplug.core.arrays import Array
 from nmoplug.core.exceptions import InputError
 from nmoplug.core.threads import serial_algebra
+from nmoplug.formats.files import stamp_of as written_stamp
 from nmoplug.formats.prestack.loading import Loader, Request
 from nmoplug.formats.traces import TraceFile
 from nmoplug.parallel.work import AreaJob, Job, Result, perform
@@ -119,7 +120,9 @@ def _own(file: TraceFile, stamp: Stamp, worker: str) -> TraceFile:
     with suppress(OSError), file.path.open("rb"):
         if (found := stamp_of(file.path)).size != stamp.size:
             raise _another_file(worker, file.path)
-        return file if found == stamp else _Copy(**vars(file))
+        if found == stamp:
+            return file
+        return _Copy(**vars(file) | {"stamp": written_stamp(file.path)})
     raise InputError(f"{worker} cannot read {file.path}; {_CURE}")
 
 
