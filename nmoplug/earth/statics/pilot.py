@@ -5,7 +5,7 @@ corrections for dip, ellipticity and far offsets that vary freely with time. The
 to make the stack sharp. What it takes from the delays is left free again in `solve`.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import ndimage, sparse
@@ -20,10 +20,12 @@ from nmoplug.core.gather import Gather
 from nmoplug.earth.statics.terms import DIP, free_terms, moveout_terms
 from nmoplug.earth.statics.whitening import TINY, Whitened
 from nmoplug.signal.flattening import unmuted
-from nmoplug.signal.interpolation import read_places
+from nmoplug.signal.simd.lookup import cubic
+from nmoplug.signal.simd.vectors import WIDTH, filled, larger, load, smaller, store, total
 
 MUTE = (0.62, 0.72)  # t0 / t at which a sample starts to count, and at which it counts in full
 SCAN_STEPS = 120  # over the usual range of velocities, a step is about 1 %
+_PICKED = 3  # samples of the pilot between the times at which its velocity is picked
 GUIDE_RANGE = 1.25  # the scan reaches this factor beyond a guide's velocities
 NODE_SPACING = 0.16  # s between the times at which the moveout is corrected: a few periods
 # s: the pilot is smoothed by this much in each step of the fit, so that the first steps reach
@@ -46,6 +48,28 @@ class Moveout:
 
 
 @fast_kernel
+def _read(data: Array, positions: Array, weights: Array, weighted: Array) -> None:
+    """Fill `weighted` with the traces at the `positions`, times the `weights`.
+
+    Their rows are whole windows long.
+    """
+    samples, size = data.shape[1], positions.shape[1]
+    first, last = filled(1.0), filled(samples - 3.0)
+    for trace in range(len(data)):
+        for at in range(trace * size, (trace + 1) * size, WIDTH):
+            weight = load(weights, at)
+            if total(weight) > 0:
+                places = smaller(larger(load(positions, at), first), last)
+                weight = weight * cubic(data, trace * samples, places)
+            store(weighted, at, weight)
+
+
+def _flattened(traces: Whitened, positions: Array, weights: Array) -> Array:
+    _read(traces.data, positions, weights, weighted := np.empty_like(positions))
+    return weighted
+
+
+@fast_kernel
 def _correlate(data: Array, positions: Array, pilots: Array, lags: int) -> Array:
     """The lags are in recorded time, as statics are: after NMO they would be stretched."""
     count, samples = data.shape
@@ -62,10 +86,10 @@ def _correlate(data: Array, positions: Array, pilots: Array, lags: int) -> Array
                 unflattened[k + 1] += later
         padded[lags : lags + samples] = data[trace]
         for lag in range(2 * lags + 1):
-            shifted, total = padded[lag:], np.float32(0)
+            shifted, product = padded[lag:], np.float32(0)
             for k in range(samples):
-                total += unflattened[k] * shifted[k]
-            out[trace, lag] = total
+                product += unflattened[k] * shifted[k]
+            out[trace, lag] = product
     return out
 
 
@@ -83,9 +107,14 @@ def _velocities(traces: Whitened, gather: Gather, guide: Array | None) -> tuple[
     scan = Axis(SCAN_STEPS + 1, low, (high - low) / SCAN_STEPS)
     coarse = Gather(traces.data[:, ::2], gather.offsets, t0)
     semblance = sector_semblance(coarse, scan.values, 1, window=5, stretch=MUTE[1])
-    picks = pick_velocities(semblance, t0, scan, guide, smooth=NODE_SPACING / 2).velocities[0]
-    picks = np.nan_to_num(picks, nan=(low + high) / 2)
-    return t0, ndimage.gaussian_filter1d(picks, NODE_SPACING / 3 / t0.d, mode="nearest")
+    # The semblance is a mean over eleven samples, so a few of its times serve the picks.
+    picked = Axis(-(-t0.n // _PICKED), t0.o, _PICKED * t0.d)
+    near = None if guide is None else guide[::_PICKED]
+    picks = pick_velocities(semblance[..., ::_PICKED], picked, scan, near, smooth=NODE_SPACING / 2)
+    velocities = np.nan_to_num(picks.velocities[0], nan=(low + high) / 2)
+    t0 = replace(t0, n=t0.n + -t0.n % WIDTH)  # the samples that this adds are off the record
+    velocities = np.interp(t0.values, picked.values, velocities)
+    return t0, ndimage.gaussian_filter1d(velocities, NODE_SPACING / 3 / t0.d, mode="nearest")
 
 
 def _hyperbolas(
@@ -101,10 +130,10 @@ def _hyperbolas(
 
 
 def _step(terms: Array, gradient: Array, curvature: Array, noise: float) -> Array:
-    """The damped least-squares coefficients [s] of the `terms`, shaped (..., terms, 1)."""
-    normal = (terms.mT * curvature[..., None, :]) @ terms
-    normal += noise / LIKELY_STEP**2 * np.eye(terms.shape[-1])
-    return np.linalg.solve(normal, terms.mT @ gradient[..., None])
+    """The damped least-squares coefficients [s] of `terms` that are shaped (..., terms, traces)."""
+    normal = (terms * curvature[..., None, :]) @ terms.mT
+    normal += noise / LIKELY_STEP**2 * np.eye(terms.shape[-2])
+    return np.linalg.solve(normal, terms @ gradient[..., None])[..., 0]
 
 
 def fit_moveout(
@@ -116,47 +145,48 @@ def fit_moveout(
     """
     start = _hyperbolas(traces, gather, guide, window)
     t0, positions, weights, shifts = start.t0, start.positions, start.weights, start.shifts
-    nodes = np.arange(t0.o, t0.last + NODE_SPACING, NODE_SPACING)[:, None]
+    nodes = np.arange(t0.o, traces.time.last + NODE_SPACING, NODE_SPACING)[:, None]
     hats = np.clip(1 - np.abs(t0.values - nodes) / NODE_SPACING, 0, 1).astype(np.float32)
     longest = np.max(((hats @ weights.T) > 0) * gather.distances, axis=1)
-    of_nodes = moveout_terms(gather.offsets, gather.midpoints, longest)
-    of_traces = free_terms(gather.offsets, gather.midpoints)
+    of_nodes = moveout_terms(gather.offsets, gather.midpoints, longest).mT.copy()
+    of_traces = free_terms(gather.offsets, gather.midpoints).T.copy()
     rate = np.gradient(positions, np.float32(t0.d), axis=1)
     fold = weights.sum(axis=0) + np.float32(1)
     noise = float(np.mean(traces.data**2)) / (2 * traces.bandwidth * t0.d + TINY) + TINY
 
     dips = np.zeros((len(nodes), 2))
     for blur in BLURS:
-        weighted = read_places(traces.data, positions) * weights
+        weighted = _flattened(traces, positions, weights)
         pilot = weighted.sum(axis=0) / fold
         sharp = np.gradient(pilot, np.float32(t0.d))
         slope = ndimage.gaussian_filter1d(sharp, blur / t0.d) if blur else sharp
-        gradient = (hats * (slope * pilot)) @ weights.T - (hats * slope) @ weighted.T
-        curvature = np.maximum((hats * (slope * sharp)) @ weights.T, 0)
+        windows = hats * slope
+        expected, curvature = np.split(np.vstack([windows * pilot, windows * sharp]) @ weights.T, 2)
+        gradient, curvature = expected - windows @ weighted.T, np.maximum(curvature, 0)
         step = _step(of_nodes, gradient, curvature, noise)
-        varying = (of_nodes @ step)[..., 0].astype(np.float32)  # (nodes, traces)
+        varying = (step[:, None] @ of_nodes)[:, 0].astype(np.float32)  # (nodes, traces)
         left = np.sum(gradient - curvature * varying, axis=0)
-        constant = of_traces @ _step(of_traces, left, curvature.sum(axis=0), noise)
-        constant = constant[:, 0].astype(np.float32)
-        positions += rate * (varying.T @ hats) + constant[:, None] / np.float32(traces.time.d)
+        constant = np.float32(_step(of_traces, left, curvature.sum(axis=0), noise) @ of_traces)
+        moves = np.matmul(varying.T, hats, out=weighted)
+        moves *= rate
+        moves += constant[:, None] / np.float32(traces.time.d)
+        positions += moves
         shifts += constant
-        dips += step[:, DIP, 0]
+        dips += step[:, DIP]
     # A static is a shift of recorded time, which NMO stretches.
     cosines = traces.time.d * (hats @ rate.T) / (hats.sum(axis=1, keepdims=True) + TINY)
-    shifts += (
-        of_traces[:, DIP] @ (np.sum(curvature * cosines, axis=1) @ dips) / (curvature.sum() + TINY)
-    )
+    shifts += np.sum(curvature * cosines, axis=1) @ dips @ of_traces[DIP] / (curvature.sum() + TINY)
     return Moveout(t0, positions, weights, shifts)
 
 
 def _sum_of_others(rows: Array, stations: Array) -> Array:
     """For each trace, the sum of the `rows` of those that share neither of its `stations`."""
-    total = rows.sum(axis=0) + rows
+    others = rows.sum(axis=0) + rows
     for numbers in stations:
         group, count = np.unique(numbers, return_inverse=True)[1], len(numbers)
         members = sparse.csr_array((np.ones(count, np.float32), (group, np.arange(count))))
-        total -= (members @ rows)[group]
-    return total
+        others -= (members @ rows)[group]
+    return others
 
 
 def correlate(
@@ -168,7 +198,7 @@ def correlate(
     A trace's pilot leaves out its own `stations`, which would hold it where it is.
     """
     weights = moveout.weights
-    flat = read_places(traces.data, moveout.positions)
+    flat = _flattened(traces, moveout.positions, np.float32(weights > 0))
     weighted = flat * weights
     stack = weighted.sum(axis=0)
     pilots = _sum_of_others(weighted, stations) * weights / (weights.sum(axis=0) + 1)

@@ -6,9 +6,11 @@ to every bin. Damping sets that part to zero, by the variance that the statics a
 """
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
-from scipy import sparse
+from scipy import linalg, sparse
+from scipy.interpolate import BSpline
 from scipy.sparse.linalg import LinearOperator, cg
 
 from nmoplug.core.arrays import Array
@@ -20,30 +22,68 @@ DRAWS = 24  # random solutions whose scatter gives the errors, to about a sevent
 LEAST_RMS = 2e-5  # s: statics are never taken to vary less than this
 OUTLYING = 3.0  # standard deviations: a station further out than this is damped less
 _RANK = 1e-10  # of the largest eigenvalue: a smaller one is of terms that the geometry repeats
+_ROUNDED = 1 - 2e-7  # of the terms: rounded to 32 bits, they must take no more than the pairs hold
+_ALIKE = 1e-9  # of the largest diagonal element: the ridge that keeps those maps apart
+_KNOTS_IN_SPREAD = 6  # of the smooth maps, along the longest offset
+_MOST_KNOTS = 50  # along one axis, since the maps' equations are solved directly
 
 
 @dataclass(frozen=True)
 class Equations:
-    """The normal equations (`pairs` - `terms`ᵀ `terms`) x = `right`, for changes of the statics."""
+    """The normal equations (`pairs` - `terms` `terms`ᵀ) x = `right`, for changes of the statics."""
 
     pairs: sparse.csr_array  # (stations, stations): the weights of the traces that they share
-    terms: sparse.csr_array  # (all bins' terms, stations), orthonormal over each bin's traces
+    # For each bin: its stations, and its terms made orthonormal over its traces and then summed
+    # over those of each station, (stations, terms). They are most of the memory, so have 32 bits.
+    terms: list[tuple[Array, Array]]
+    smooth: sparse.csr_array  # (stations, maps): as `smooth_maps`
     right: Array
     noise: Array  # (stations, DRAWS): what `right` would be for delays of pure noise
     misfit: float  # the weighted sum of squares of the delays that the bins' terms leave
     freedom: int  # the number of delays, less the number of terms
 
     def times(self, statics: Array) -> Array:
-        return self.pairs @ statics - self.terms.T @ (self.terms @ statics)
+        product = self.pairs @ statics
+        for own, rounded in self.terms:
+            block = rounded.astype(float)
+            product[own] -= block @ (block.T @ statics.take(own, axis=0))
+        return product
 
+    @cached_property
     def diagonal(self) -> Array:
-        return np.maximum(self.pairs.diagonal() - self.terms.power(2).sum(axis=0), 0)
+        diagonal = self.pairs.diagonal()
+        for own, block in self.terms:
+            diagonal[own] -= np.einsum("ij,ij->i", block, block, dtype=float)
+        return np.maximum(diagonal, 0)
+
+    @cached_property
+    def of_smooth(self) -> Array:
+        """The normal matrix of the `smooth` maps."""
+        normal = (self.smooth.T @ self.pairs @ self.smooth).toarray()
+        for own, block in self.terms:
+            maps = self.smooth[own]
+            near = np.flatnonzero(np.bincount(maps.indices))
+            sums = (maps.T @ block.astype(float))[near]
+            normal[np.ix_(near, near)] -= sums @ sums.T
+        return normal
 
     def scatter(self, change: Array) -> float:
         """The variance of the delays about a solution, over what their weights promise."""
         left = self.misfit - 2 * change @ self.right + change @ self.times(change)
         freedom = self.freedom - np.count_nonzero(self.pairs.diagonal())
         return max(float(left) / freedom, 1e-6) if freedom > 0 else 1.0
+
+
+def smooth_maps(places: Array, longest: float) -> sparse.csr_array:
+    """Cubic B-splines at the stations' `places`, for a spread with that `longest` offset."""
+    factors = []
+    for along in places.T:
+        step = max(longest / _KNOTS_IN_SPREAD, np.ptp(along) / _MOST_KNOTS, 1e-30)
+        knots = np.arange(-3, np.ptp(along) // step + 5)
+        factors.append(BSpline.design_matrix((along - along.min()) / step, knots, 3))
+    x, y = (sparse.csr_array(each) for each in factors)
+    across, along = np.ones((1, y.shape[1])), np.ones((1, x.shape[1]))
+    return sparse.csr_array(sparse.kron(x, across, "csr") * sparse.kron(along, y, "csr"))
 
 
 def _common_dip(bins: list[BinDelays], places: Array) -> Array:
@@ -63,7 +103,7 @@ def build_equations(
     """From the traces whose two stations are both `usable`."""
     count, places, rng = len(stations), stations.places, np.random.default_rng(0)
     sides, misfit, freedom = np.zeros((count, 1 + DRAWS)), 0.0, 0
-    blocks, traces = [sparse.csr_array((0, count))], [(np.zeros((2, 0), np.int32), np.zeros(0))]
+    blocks, traces = [], [(np.zeros((2, 0), np.int32), np.zeros(0))]
     dip = _common_dip(bins, places) if strata == Strata.PLANE else np.zeros(2)
     for one in bins:
         if not (kept := usable[one.stations].all(axis=0) & (one.weights > 0)).any():
@@ -74,7 +114,7 @@ def build_equations(
         terms *= root[:, None]
         values, vectors = np.linalg.eigh(terms.T @ terms)
         distinct = values > _RANK * values[-1]
-        basis = terms @ (vectors[:, distinct] / np.sqrt(values[distinct]))
+        basis = terms @ (vectors / np.sqrt(np.where(distinct, values, np.inf)))
         delays = one.delays[kept] - (receivers + sources - 2 * sources[0]) / 2 @ dip
         delays = np.column_stack([root * delays, rng.normal(size=(len(root), DRAWS))])
         delays -= basis @ (basis.T @ delays)
@@ -82,18 +122,16 @@ def build_equations(
         own, local = np.unique(ends.ravel(), return_inverse=True)
         design = sparse.csr_array((np.tile(root, 2), (local, np.tile(np.arange(len(root)), 2))))
         sides[own] += design @ delays
-        block, rank = (design @ basis).T, basis.shape[1]
-        starts = len(own) * np.arange(rank + 1, dtype=np.int32)
-        blocks.append(sparse.csr_array((block.ravel(), np.tile(own, rank), starts), (rank, count)))
+        blocks.append((own, (_ROUNDED * (design @ basis)).astype(np.float32)))
         traces.append((ends, root**2))
         misfit += delays[:, 0] @ delays[:, 0]
-        freedom += len(root) - rank
+        freedom += len(root) - np.count_nonzero(distinct)
     ends, weights = (np.concatenate(parts, axis=-1) for parts in zip(*traces, strict=True))
     shared = sparse.csr_array((weights, tuple(ends)), (count, count))
     shared = shared + shared.T
     pairs = shared + sparse.diags_array(shared.sum(axis=1))
-    terms = sparse.vstack(blocks, format="csr")
-    return Equations(pairs.tocsr(), terms, sides[:, 0], sides[:, 1:], misfit, freedom)
+    smooth = smooth_maps(places, np.hypot(*np.subtract(*places[ends]).T).max(initial=0))
+    return Equations(pairs.tocsr(), blocks, smooth, sides[:, 0], sides[:, 1:], misfit, freedom)
 
 
 def _variance(estimates: Array, precisions: Array) -> float:
@@ -113,7 +151,7 @@ def likeliest_damping(equations: Equations, statics: Array, kind: Array) -> Arra
     Both come from each station's own mean delay. On data with no statics the variance comes out
     near zero, and with it the statics.
     """
-    diagonal = equations.diagonal()
+    diagonal = equations.diagonal
     seen = diagonal > 1e-6 * equations.pairs.diagonal()
     change = np.divide(equations.right, diagonal, out=np.zeros(len(kind)), where=seen)
     scatter = min(equations.scatter(change), equations.scatter(0 * change))
@@ -126,16 +164,32 @@ def likeliest_damping(equations: Equations, statics: Array, kind: Array) -> Arra
 
 
 def solve_damped(equations: Equations, damping: Array, right: Array, tolerance: float) -> Array:
-    """Conjugate gradients for all columns of `right` at once, scaled to a unit diagonal."""
-    scale = (equations.diagonal() + damping)[:, None] ** -0.5
+    """Conjugate gradients for all columns of `right` at once.
+
+    The smooth statics, which the bins hardly see, would take hundreds of iterations. So the
+    preconditioner solves for smooth maps exactly, and for the rest by the diagonal.
+    """
+    diagonal, maps = (equations.diagonal + damping)[:, None], equations.smooth
+    normal = equations.of_smooth + (maps.T @ (maps * damping[:, None])).toarray()
+    # Where stations are few, several maps are alike at them.
+    normal += _ALIKE * normal.diagonal().max() * np.eye(len(normal))
+    factor = linalg.cho_factor(normal, overwrite_a=True)
 
     def times(flat: Array) -> Array:
-        x = scale * flat.reshape(right.shape)
-        return (scale * (equations.times(x) + damping[:, None] * x)).ravel()
+        x = flat.reshape(right.shape)
+        return (equations.times(x) + damping[:, None] * x).ravel()
 
-    operator = LinearOperator((right.size, right.size), times, dtype=float)
-    solution = cg(operator, (scale * right).ravel(), rtol=tolerance, maxiter=2000)[0]
-    return scale * solution.reshape(right.shape)
+    def roughly_solved(flat: Array) -> Array:
+        x = flat.reshape(right.shape)
+        return (
+            x / diagonal + maps @ linalg.cho_solve(factor, maps.T @ x, check_finite=False)
+        ).ravel()
+
+    matrix, rough = (
+        LinearOperator((right.size,) * 2, f, dtype=float) for f in (times, roughly_solved)
+    )
+    solution = cg(matrix, right.ravel(), rtol=tolerance, maxiter=2000, M=rough)[0]
+    return solution.reshape(right.shape)
 
 
 def solve_statics(equations: Equations, statics: Array, damping: Array) -> Array:

@@ -34,7 +34,7 @@ def with_errors(equations: Equations, static: Array, damping: Array, scatter: fl
     """A station's variance with the others known is exact, and only the rest is drawn."""
     truths = np.random.default_rng(1).normal(size=equations.noise.shape)
     right = equations.noise + np.sqrt(damping)[:, None] * truths
-    diagonal = equations.diagonal() + damping
+    diagonal = equations.diagonal + damping
     unseen = float(np.sqrt(np.quantile(damping / diagonal, 0.25)))  # its share of `right`
     draws = solve_damped(equations, damping, right, _PRECISION * unseen)
     shared = np.mean((draws - right / diagonal[:, None]) ** 2, axis=1)

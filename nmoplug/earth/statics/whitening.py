@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import fft, ndimage
 
-from nmoplug.core.arrays import Array
+from nmoplug.core.arrays import Array, median
 from nmoplug.core.axes import Axis
 from nmoplug.core.gather import Gather
 from nmoplug.signal.gains import gain
@@ -49,10 +49,10 @@ def whiten(gather: Gather, delays: Array, polarities: Array, band: tuple[float, 
     taper = np.interp(frequency, [low / 2, low, max(low, 0.8 * high), high], [0, 1, 1, 0])
     width = 1 + 2 * round(SMOOTHING / 2 * size * time.d)
     amplitude = ndimage.uniform_filter1d(np.abs(spectra), width)
-    usual = np.median(amplitude, axis=0) + np.float32(1e-20)
+    usual = median(amplitude) + np.float32(1e-20)
     water = np.float32(WATER_LEVEL * np.max(usual * taper) + 1e-20)
     floor = np.hypot(usual, water)
-    level = np.median((amplitude / usual)[:, usual >= water], axis=1, keepdims=True) + 1e-6
+    level = median((amplitude / usual).T[usual >= water])[:, None] + 1e-6
     spectra *= taper.astype(np.float32) / np.maximum(amplitude / LOUD, level * floor)
 
     phase = np.outer((2 * np.pi * delays).astype(np.float32), frequency)
