@@ -1,11 +1,13 @@
 """Sharing work among threads. The compiled kernels release the interpreter's lock."""
 
 import os
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from concurrent.futures import ThreadPoolExecutor
 from functools import cache
 from threading import Lock
-from typing import Any
+from typing import Any, TypeVar
+
+Item, Outcome = TypeVar("Item"), TypeVar("Outcome")
 
 
 def thread_count() -> int:
@@ -51,14 +53,18 @@ class _SerialAlgebra:
 serial_algebra = _SerialAlgebra()
 
 
-def in_slices(work: Callable[[slice], object], count: int, size: int = 512) -> None:
-    """Call `work` on slices that together cover `count` items."""
-    slices = [slice(start, start + size) for start in range(0, count, size)]
-    if len(slices) == 1:
-        work(slices[0])
-        return
+def in_threads(work: Callable[[Item], Outcome], items: Iterable[Item]) -> list[Outcome]:
+    """The `work` on each item, in order."""
+    items = list(items)
+    if min(len(items), thread_count()) < 2:
+        return list(map(work, items))
     pool = ThreadPoolExecutor(thread_count())
     try:
-        list(pool.map(work, slices))
+        return list(pool.map(work, items))
     finally:
         pool.shutdown(cancel_futures=True)
+
+
+def in_slices(work: Callable[[slice], object], count: int, size: int = 512) -> None:
+    """Call `work` on slices that together cover `count` items."""
+    in_threads(work, (slice(start, start + size) for start in range(0, count, size)))

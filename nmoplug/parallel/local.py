@@ -41,10 +41,11 @@ _work: Work
 _notes = BufferingHandler(sys.maxsize)
 
 
-def _begin(work: Work) -> None:
+def _begin(work: Work, threads: int) -> None:
     """Leave interrupts and messages to the parent, and end with it even if it is killed."""
     global _work
     _work, log.handlers, log.propagate = work, [_notes], False
+    os.environ["OMP_NUM_THREADS"] = str(threads)  # its share of the cores
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     signal.signal(signal.SIGTERM, signal.SIG_DFL)
 
@@ -117,7 +118,8 @@ def on_cores(
             if any(gather.fold for _, gather, _ in first):
                 break
         context, task = multiprocessing.get_context("fork"), _in_fork
-        pool = ProcessPoolExecutor(min(workers, len(gathers)), context, _begin, (work,))
+        forks = min(workers, len(gathers))
+        pool = ProcessPoolExecutor(forks, context, _begin, (work, thread_count() // forks))
     running: deque[Future[Noted]] = deque()
     ahead = (_AHEAD if length == 1 else 2) * workers
     try:

@@ -54,7 +54,11 @@ class PatchJob(AreaJob):
             layering = Layering.of(
                 self.counts[: picks.count], picks.typical_times, superbins.period
             )
-            fit = fit_area(superbins, picks, layering, self._ellipses, self.migrated)
+            try:
+                fit = fit_area(superbins, picks, layering, self._ellipses, self.migrated)
+            except np.linalg.LinAlgError:
+                found["status"] = Status.UNCONVERGED
+                return found
         if fit is None:
             found["status"] = Status.NO_SIGNAL
         else:

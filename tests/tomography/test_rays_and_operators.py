@@ -41,7 +41,7 @@ def times(earth, ends, level=False):
 def test_times_are_those_of_exact_rays_through_dipping_fractured_rock():
     earth, ends = level(), pairs(np.random.default_rng(0), 40)
     earth.eta = 0.0
-    block, depth = unknowns(earth, "depth 2", Kind.DEPTH)
+    block, depth = unknowns(earth, "thickness 2", Kind.DEPTH)
     depth[1] = np.tan(np.radians(12)) * block.basis.extent[0] / np.sqrt(12)  # a ramp along x
     size = np.log(1.08)  # the slow axis is at 30 degrees from x, which is the azimuth 60
     for kind, part in ((Kind.C, np.cos), (Kind.S, np.sin)):
@@ -64,7 +64,7 @@ def test_times_are_those_of_exact_rays_through_dipping_fractured_rock():
 
 def test_after_migration_dip_adds_nothing_to_the_moveout():
     earth, flat = level(), level()
-    unknowns(earth, "depth 2", Kind.DEPTH)[1][1] = 150
+    unknowns(earth, "thickness 2", Kind.DEPTH)[1][1] = 150
     halves = np.array([[600.0, 0], [0, 600]])
     ends = np.hstack([-halves, halves])
     np.testing.assert_allclose(times(earth, ends, True), times(flat, ends), atol=1e-6)
@@ -73,7 +73,7 @@ def test_after_migration_dip_adds_nothing_to_the_moveout():
 
 def test_a_tiles_ray_gives_the_times_of_its_traces():
     rng, earth = np.random.default_rng(1), level()
-    unknowns(earth, "depth 2", Kind.DEPTH)[1][1] = 120
+    unknowns(earth, "thickness 2", Kind.DEPTH)[1][1] = 120
     unknowns(earth, "ellipse 2", Kind.C)[1][0] = 0.08
     offsets = (1800 * np.sqrt(rng.random(400)) * np.exp(2j * np.pi * rng.random(400)))[:, None]
     tiles = Tiles.of(rng.uniform(-100, 100, (400, 2)), offsets.view(float), 1800)

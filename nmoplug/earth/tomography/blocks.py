@@ -71,6 +71,7 @@ def level_earth(area: Area, layering: Layering, velocities: Array, tuning: Tunin
     for own in intervals.T:
         fill = smoothness.Prior((2 * spreads[:, None]) ** 2, 2 * means, chances)
         blocks.append(Block("ratio", Kind.RATIO, Patterns(own[:, None]), fill))
+    blocks += _of_structure(area, depth, depth[layering.horizon_layers])
     for interval in range(len(layering.counts)):
         blocks += _of_an_interval(area, layering, depth, interval)
     outer = area.cosines(0, 1)
@@ -124,12 +125,27 @@ def _of_an_interval(area: Area, layering: Layering, depth: Array, interval: int)
         gradient = layering.profile(interval, 1)
         add("gradient", [Kind.SLOWNESS], gradient, GRADIENT_WAVE, SLOWNESS_MAP / 3, 1e-3)
     add("eta", [Kind.ETA], whole, ETA_WAVE, ETA_MAP, ETA_MEAN)
-    if not beneath:
-        # A horizon moves the interfaces of the intervals on either side of it, in proportion.
-        horizons = np.append(0.0, depth[layering.horizon_layers])
-        profile = np.interp(depth, horizons, np.eye(len(horizons))[interval + 1])
-        base = depth[layers[-1]]
-        cosines = area.cosines(base / depth[-1], DEPTH_WAVE, plane=True)
-        prior = smoothness.smooth(cosines, DEPTH_MAP * base, base, finest)
-        blocks.append(Block(f"depth {interval + 1}", Kind.DEPTH, cosines, prior, profile))
+    return blocks
+
+
+def _of_structure(area: Area, depth: Array, horizons: Array) -> list[Block]:
+    """The maps that move the interfaces, at `depth`. Some of those are the `horizons`.
+
+    Horizons have much of their shape in common. If each had a map of its own, the priors would
+    count that shape once for each, and would rather put it down to the near surface. So a change
+    of an interval's thickness moves all that lies beneath, and one map grows in proportion to
+    depth, as a fold does that rose while the beds were laid down.
+    """
+    tops = np.append(0.0, horizons[:-1])
+    spans = {f"thickness {k + 1}": each for k, each in enumerate(zip(tops, horizons, strict=True))}
+    if len(horizons) > 1:
+        spans["growth"] = 0.0, horizons[-1]
+    blocks = []
+    for name, (top, base) in spans.items():
+        shallowest = horizons[horizons > top][0]
+        cosines = area.cosines(shallowest / depth[-1], DEPTH_WAVE, plane=True)
+        prior = smoothness.smooth(cosines, DEPTH_MAP * base, base, ELLIPSE_WAVE * area.cell)
+        blocks.append(
+            Block(name, Kind.DEPTH, cosines, prior, np.interp(depth, [top, base], [0, 1]))
+        )
     return blocks

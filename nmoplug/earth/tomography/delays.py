@@ -13,6 +13,7 @@ from nmoplug.analysis.layers.measure.flatten import Flattener
 from nmoplug.analysis.layers.measure.traces import WeightedTraces
 from nmoplug.analysis.layers.misfit.within import noise_of
 from nmoplug.core.arrays import Array
+from nmoplug.core.threads import in_threads
 from nmoplug.earth.tomography import rays
 from nmoplug.earth.tomography.earth import Earth, Kind
 from nmoplug.earth.tomography.layering import apart
@@ -42,9 +43,9 @@ def measure_delays(
     zero_offset = rays.trace(tables, np.tile(superbins.centres, 2), none, migrated).times
     zero_offset = apart(zero_offset, _CLOSEST * superbins.period)
 
-    sums, first = np.zeros((2, len(superbins.ends), len(apertures))), 0
-    for traces, tiles, t0 in zip(superbins, superbins.tiles, zero_offset, strict=True):
-        own = slice(first, first := first + len(tiles.ends))
+    def of_superbin(number: int) -> Array:
+        traces, tiles, t0 = superbins.traces(number), superbins.tiles[number], zero_offset[number]
+        own = slice(*np.searchsorted(superbins.of_tile, [number, number + 1]))
         used = np.hypot(*offsets_of(tiles.ends).T)[:, None] < apertures
         squares = tiles.squared_times(traced.times[own], traced.gradients[own], used)
         terms = earth.tuning.terms(
@@ -55,8 +56,11 @@ def measure_delays(
         nodes = (tiles.traces.reshape(-1, 2) - tables.low).T / tables.spacing
         late = map_coordinates(statics, nodes, order=1, mode="nearest").reshape(-1, 2).sum(axis=1)
         delays, weights = _of_traces(traces, t0, moveout, apertures, late, smooth)
-        sums[:, own] = tiles.members @ np.array([weights * delays, weights])
-    return _in_windows(sums[0], sums[1], pooling)
+        return tiles.members @ np.array([weights * delays, weights])
+
+    sums = np.hstack(in_threads(of_superbin, range(len(superbins))))
+    delays, information = _in_windows(sums[0], sums[1], pooling)
+    return delays.clip(-superbins.period / 2, superbins.period / 2), information
 
 
 def _in_windows(weighted: Array, weights: Array, pooling: Array) -> tuple[Array, Array]:
@@ -84,7 +88,9 @@ def _of_traces(
     frame = Flattener(traces, t0)
     flat = frame(moveout, apertures / traces.length, statics, np.ones(len(statics)))
     found = measure(flat, frame, smooth, False)
-    of_rings = np.cumsum(np.insert(found.between, 0, 0, axis=0), axis=0)
+    # Two rings with no reflection in common give any delay, and all further rings would inherit it.
+    between = found.between.clip(-traces.period / 2, traces.period / 2)
+    of_rings = np.cumsum(np.insert(between, 0, 0, axis=0), axis=0)
     delays = found.within + of_rings[frame.ring_of]  # in flattened time
     sharpness = found.sharpness / (noise_of(frame, flat, found) + 1e-30)
     quality = trace_quality(flat, found, frame)[:, None]

@@ -120,6 +120,14 @@ class Earth:
             return np.cumsum(np.maximum(np.diff(total, axis=0, prepend=0), least), axis=0)
         return total.clip(*ETA_LIMITS) if kind is Kind.ETA else total
 
+    def near(self, kind: Kind, points: Array) -> Array:
+        """As `values`, at the nodes of the grid that are nearest to many `points`."""
+        x, y = (
+            np.rint(np.interp(along, nodes, np.arange(len(nodes)))).astype(int)
+            for along, nodes in zip(points.T, self.grid, strict=True)
+        )
+        return self.values(kind)[:, x, y]
+
     def statics(self) -> Array:
         """The near surface's delay on the grid [s]."""
         ((block, unknowns),) = self.of_kind(Kind.STATICS)

@@ -26,6 +26,7 @@ MOST_PASSES = 10
 # Of a step's χ² for each resolved unknown. Under the first, the step is within the errors. Under
 # the second, the derivatives, weights and priors of the last pass serve for the next.
 CONVERGED, LINEAR = 1.0, 20.0
+_DIVERGED = 1e9  # no delays of half a period make such a step, so rays have failed
 REFINEMENTS = 2  # the passes after which the maps may be made finer
 LINEARISATIONS = 5  # the most: each changes the priors a little, and so moves the answer
 THIN_BEDS = 1.08  # the fastest bed's velocity over its layer's: it sets the critical angle
@@ -52,7 +53,10 @@ def fit_area(
     analyse: start.Analyse,
     migrated: bool,
 ) -> Fit | None:
-    """None if no reflection is found within the mute. `migrated` is for time-migrated traces."""
+    """None if no reflection is found within the mute. `migrated` is for time-migrated traces.
+
+    Raises LinAlgError if no earth can be solved for.
+    """
     sample = start.Sample.of(superbins, picks, layering, analyse)
     if (velocities := sample.velocities(layering)) is None:
         return None
@@ -70,7 +74,7 @@ def fit_area(
     start.first_earth(superbins, picks, sample, earth, bases, used, migrated)
 
     rows = Rows(layering, superbins.ends, superbins.rings, superbins.of_tile, used, picks)
-    afresh, left = True, None
+    afresh, left, most = True, None, solver.most_unknowns(bases)
     for number in range(MOST_PASSES):
         traced = rays.trace(earth.tables(), rows.ends, rows.kept & afresh, migrated)
         delays, information = measure_delays(
@@ -85,15 +89,18 @@ def fit_area(
         misses = rows.misses(delays, traced, misfit.jacobian)
         right, active = misfit.right(misses), misfit.jacobian.active
         if afresh:
-            posterior = solver.choose_priors(misfit.jacobian, misfit.normal, right)
+            marginals = solver.choose_priors(misfit.jacobian, misfit.normal, right)
+            posterior = solver.Posterior(misfit.jacobian, misfit.normal)
         step = posterior.solve(right) - earth.unknowns[active]
         earth.unknowns[active] += step
         left = misfit.left(misses, step)
 
-        size = step @ misfit.normal @ step / posterior.resolution.sum()
+        size = step @ misfit.normal @ step / marginals.resolution.sum()
         log.debug(f"pass {number + 1}: a step of {size:.3g} in {len(active)} unknowns")
+        if not size < _DIVERGED:
+            raise np.linalg.LinAlgError("the steps diverge")
         if number < REFINEMENTS:
-            bases = solver.finer_bases(misfit.jacobian, posterior)
+            bases = solver.finer_bases(misfit.jacobian, marginals, most)
         afresh = (
             number == 0
             or (size > LINEAR and number + 1 < LINEARISATIONS)

@@ -9,7 +9,9 @@ import numpy as np
 
 from nmoplug.core.arrays import Array
 
-_NODES_PER_WAVE = 3.0  # of the shortest cosine, on the grid that rays' sensitivities are summed on
+# Rays' sensitivities are summed on a grid. It has so many nodes along its longer side, but no fewer
+# and no more than these to a wave of the shortest cosine.
+_NODES, _NODES_PER_WAVE = 25, (3.0, 6.0)
 _LINEAR = -1  # in place of a cosine's order: a factor that is the coordinate itself
 
 
@@ -35,7 +37,8 @@ class Cosines:
         self.wavenumbers = np.insert(wavenumbers[ranked], 1, np.zeros(len(ramps)))
         self.seen = np.exp(-((self.wavenumbers * blur) ** 2) / 2)  # of each function's amplitude
         self.size, self._counts = len(self.orders), counts
-        self.nodes = np.ceil(_NODES_PER_WAVE * self.extent / shortest).astype(int) + 1
+        per_wave = np.clip(_NODES * shortest / self.extent.max(), *_NODES_PER_WAVE)
+        self.nodes = np.ceil(per_wave * self.extent / shortest).astype(int) + 1
         self.spacing = self.extent / (self.nodes - 1)
 
     def down_to(self, shortest: float) -> "Cosines":

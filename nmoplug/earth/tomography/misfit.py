@@ -10,8 +10,9 @@ import numpy as np
 from scipy import sparse
 
 from nmoplug.core.arrays import Array
+from nmoplug.core.threads import in_slices, in_threads
 from nmoplug.earth.tomography import operators, rays
-from nmoplug.earth.tomography.earth import Basis, Earth, Kind
+from nmoplug.earth.tomography.earth import Basis, Block, Earth, Kind
 from nmoplug.earth.tomography.layering import Layering
 from nmoplug.earth.tomography.maps import Cosines
 from nmoplug.earth.tomography.operators import Jacobian
@@ -56,23 +57,25 @@ class Rows:
         self.pair = np.nonzero(self.kept)[0]
 
     def jacobian(self, earth: Earth, bases: list[Basis], traced: rays.Rays) -> Jacobian:
-        tunings, matrices = self._tunings(earth), []
-        for block, basis in zip(earth.blocks, bases, strict=True):
+        tunings = self._tunings(earth)
+
+        def by_node(pair: tuple[Block, Basis]) -> sparse.csr_array:
+            block, basis = pair
             if block.kind in tunings:
-                matrices.append(tunings[block.kind])
-            elif block.kind in (Kind.STATICS, Kind.PICK_SHIFT):
+                return tunings[block.kind]
+            if block.kind in (Kind.STATICS, Kind.PICK_SHIFT):
                 assert isinstance(basis, Cosines)
                 first = len(self.tile) if block.kind is Kind.PICK_SHIFT else 0
-                matrices.append(operators.at_ends(basis, self.ends[self.pair], first))
-            else:
-                matrices.append(operators.along_rays(block, basis, traced))
-        return Jacobian(earth, bases, matrices)
+                return operators.at_ends(basis, self.ends[self.pair], first)
+            return operators.along_rays(block, basis, traced)
+
+        return Jacobian(earth, bases, in_threads(by_node, zip(earth.blocks, bases, strict=True)))
 
     def _tunings(self, earth: Earth) -> dict[Kind, sparse.csr_array]:
         """The derivatives by each kind of tuning."""
         offsets = offsets_of(self.ends[self.tile]) @ [1, 1j]
         turn, midpoints = np.exp(2j * np.angle(offsets)), (self.ends[:, :2] + self.ends[:, 2:]) / 2
-        ellipticity = earth.values(Kind.C, midpoints) + 1j * earth.values(Kind.S, midpoints)
+        ellipticity = earth.near(Kind.C, midpoints) + 1j * earth.near(Kind.S, midpoints)
         layers = 2 * self.window + 1, np.minimum(2 * self.window + 2, len(ellipticity) - 1)
         above, below = (WITH_ELLIPTICITY * (ellipticity[k, self.tile] / turn).real for k in layers)
         terms = earth.tuning.terms(self.window, np.abs(offsets), self.ring)
@@ -119,11 +122,18 @@ class Misfit:
         shape = rows.group.max(initial=0) + rows.windows, len(weights)
         sums = sparse.csr_array((shares, (rows.group, np.arange(len(own)))), shape)
         by_group = jacobian.combined(sums)
-        for window in range(rows.windows):  # a shallow one has no part in the deeper blocks
-            part = by_group[window :: rows.windows]
-            reached = np.flatnonzero(part.any(axis=0)).max(initial=0) + 1
-            part = part[:, :reached]
-            self.normal[:reached, :reached] -= part.T @ part
+        parts = [by_group[window :: rows.windows] for window in range(rows.windows)]
+        # A shallow window has no part in the deeper blocks.
+        reached = np.array([np.flatnonzero(part.any(axis=0)).max(initial=0) + 1 for part in parts])
+
+        def subtract(own: slice) -> None:
+            """In some rows of the lower triangle, and their mirror image."""
+            among = np.tile(reached > own.start, len(by_group) // rows.windows + 1)[: len(by_group)]
+            part = by_group[among, : own.stop]
+            self.normal[own, : own.stop] -= part[:, own].T @ part
+            self.normal[: own.start, own] = self.normal[own, : own.start].T
+
+        in_slices(subtract, len(self.normal))
 
     def centred(self, misses: Array) -> Array:
         """The `misses`, less what a change of depth explains in each superbin and window."""

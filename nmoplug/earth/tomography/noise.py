@@ -7,6 +7,9 @@ from nmoplug.earth.tomography.misfit import Rows
 
 _NORMAL_MEDIAN = 0.455  # of the square of a standard normal variable
 _OUTLYING = 3.0  # standard deviations: beyond it a row's weight falls as one over its squared miss
+# Periods. One ray stands for a tile, and its derivatives come from a grid, neither more exactly than
+# this. Delays that are taken to be better would move the earth along what only those errors fix.
+LEAST_DELAY_ERROR = 0.008
 FIRST_PICK_ERROR, LEAST_PICK_ERROR = 0.05, 0.004  # periods
 
 
@@ -17,7 +20,7 @@ def weights(rows: Rows, information: Array, left: Array | None, period: float) -
     """
     if left is None:
         picks = np.full(len(rows.picks.times), (FIRST_PICK_ERROR * period) ** -2)
-        return np.concatenate([information[rows.used], picks])
+        return np.concatenate([_attainable(information[rows.used], period), picks])
     own, delays, picks = information[rows.used], left[rows.delays], left[len(rows.tile) :]
     squares, live = own * delays**2, own > 0
     of_windows = np.array(
@@ -32,7 +35,11 @@ def weights(rows: Rows, information: Array, left: Array | None, period: float) -
     horizons = rows.picks.horizons
     of_horizons = np.array([_variance(picks[horizons == k] ** 2) for k in range(rows.picks.count)])
     variances = of_horizons[horizons] + (LEAST_PICK_ERROR * period) ** 2
-    return np.concatenate([own, _without_outliers(1 / variances, picks)])
+    return np.concatenate([_attainable(own, period), _without_outliers(1 / variances, picks)])
+
+
+def _attainable(weights: Array, period: float) -> Array:
+    return weights / (1 + weights * (LEAST_DELAY_ERROR * period) ** 2)
 
 
 def _variance(squares: Array) -> float:

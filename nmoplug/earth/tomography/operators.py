@@ -11,6 +11,7 @@ from scipy import sparse
 
 from nmoplug.core.arrays import Array
 from nmoplug.core.compiled import fast_kernel
+from nmoplug.core.threads import in_threads
 from nmoplug.earth.tomography import rays
 from nmoplug.earth.tomography.earth import Basis, Block, Earth, Kind
 from nmoplug.earth.tomography.maps import Cosines
@@ -101,10 +102,22 @@ def _gram(first: tuple[Array, ...], second: tuple[Array, ...], weights: Array, o
         begin, end = b_starts[row], b_starts[row + 1]
         if begin == end or weights[row] == 0:
             continue
-        for i in range(a_starts[row], a_starts[row + 1]):
-            factor, target = weights[row] * a[i], out[a_columns[i]]
+        # Four rows of `out` at a time share the loads of B. Maps have about four nodes to a leg.
+        first, last = np.int64(a_starts[row]), np.int64(a_starts[row + 1])
+        for i in range(first, last - 3, 4):
+            f0, f1 = weights[row] * a[i], weights[row] * a[i + 1]
+            f2, f3 = weights[row] * a[i + 2], weights[row] * a[i + 3]
+            r0, r1, r2, r3 = a_columns[i], a_columns[i + 1], a_columns[i + 2], a_columns[i + 3]
             for j in range(begin, end):
-                target[b_columns[j]] += factor * b[j]
+                column, value = b_columns[j], b[j]
+                out[r0, column] += f0 * value
+                out[r1, column] += f1 * value
+                out[r2, column] += f2 * value
+                out[r3, column] += f3 * value
+        for i in range(last - (last - first) % 4, last):
+            factor, target = weights[row] * a[i], a_columns[i]
+            for j in range(begin, end):
+                out[target, b_columns[j]] += factor * b[j]
 
 
 def _parts(matrix: sparse.csr_array) -> tuple[Array, ...]:
@@ -143,16 +156,23 @@ class Jacobian:
 
     def combined(self, sums: sparse.csr_array) -> Array:
         """The dense derivatives of some weighted `sums` of the rows."""
-        parts = zip(self.bases, self.by_node, strict=True)
-        return np.hstack([basis.project((sums @ matrix).toarray()) for basis, matrix in parts])
+
+        def of_block(k: int) -> Array:
+            return self.bases[k].project((sums @ self.by_node[k]).toarray())
+
+        return np.hstack(in_threads(of_block, range(len(self.bases))))
 
     def normal(self, weights: Array) -> Array:
         """Jᵀ diag(weights) J."""
         normal, parts = np.empty((len(self.active),) * 2), list(map(_parts, self.by_node))
-        for a, b in zip(*np.tril_indices(len(parts)), strict=True):
+
+        def fill(pair: tuple[int, int]) -> None:
+            a, b = pair
             by_nodes = np.zeros((self.by_node[a].shape[1], self.by_node[b].shape[1]))
             _gram(parts[a], parts[b], weights, by_nodes)
             part = self.bases[a].project(np.ascontiguousarray(self.bases[b].project(by_nodes).T))
             normal[self.columns[b], self.columns[a]] = part
             normal[self.columns[a], self.columns[b]] = part.T
+
+        in_threads(fill, zip(*np.tril_indices(len(parts)), strict=True))
         return normal

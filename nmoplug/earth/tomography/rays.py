@@ -15,6 +15,7 @@ import numpy as np
 
 from nmoplug.core.arrays import Array
 from nmoplug.core.compiled import fast_inner, fast_kernel
+from nmoplug.core.threads import in_slices
 
 # The columns of `Tables.rock`. GX and GY are the gradient of the logarithm of the slowness.
 WXX, WYY, WXY, WZZ, ETA, GX, GY, C, S, ROCK_COLUMNS = range(10)
@@ -61,8 +62,16 @@ def trace(tables: Tables, ends: Array, kept: Array, migrated: bool) -> Rays:
     rays = Rays(np.empty(kept.shape), np.empty((*kept.shape, 4)), legs, starts)
     nodes = 2 * kept.shape[1] + 2
     shapes = (nodes, 5), (nodes, 8), (nodes, LEG_COLUMNS), 2 * nodes, (2 * nodes, _BAND), 2 * nodes
-    path = _Path(*(np.zeros(shape) for shape in (*shapes, ROCK_COLUMNS, (kept.shape[1], 4))))
-    _trace(tables, path, np.ascontiguousarray(ends), np.ascontiguousarray(kept), migrated, rays)
+    ends, kept = np.ascontiguousarray(ends), np.ascontiguousarray(kept)
+    kept_before = np.append(0, np.cumsum(kept.sum(axis=1)))
+
+    def trace_some(pairs: slice) -> None:
+        path = _Path(*(np.zeros(shape) for shape in (*shapes, ROCK_COLUMNS, (kept.shape[1], 4))))
+        own_legs = legs[starts[kept_before[pairs.start]] :]
+        own = Rays(rays.times[pairs], rays.gradients[pairs], own_legs, starts)
+        _trace(tables, path, ends[pairs], kept[pairs], migrated, own)
+
+    in_slices(trace_some, len(ends))
     return rays
 
 

@@ -5,60 +5,75 @@ That gives the covariance too, which an iterative solver would not.
 """
 
 from collections import defaultdict
-from typing import Any
+from functools import cached_property
+from typing import Any, NamedTuple
 
 import numpy as np
-from scipy.linalg import lapack
+from scipy.linalg import blas, lapack
 
 from nmoplug.core.arrays import Array
 from nmoplug.earth.tomography.earth import Basis, Block, Earth, Kind
 from nmoplug.earth.tomography.maps import Cosines
 from nmoplug.earth.tomography.operators import Jacobian
 
-_FIRST_WAVE, _FIRST_WAVES = (
-    10,
-    {Kind.STATICS: 3.5, Kind.PICK_SHIFT: 3},
-)  # shortest wavelengths, in cells
+# The shortest wavelengths that the maps start with, in cells.
+_FIRST_WAVE, _FIRST_WAVES = 10, {Kind.STATICS: 3.5, Kind.PICK_SHIFT: 3}
+# The variance of an unknown's prior, over that which the data leave it when all others are known.
+# With less, it takes next to nothing from the others.
+_DORMANT = 0.3
 _UNSEEN = 0.1  # the data's information over the prior's: shorter cosines with less are left out
 _SETTLED = 0.05  # the change of the number of resolved unknowns, over it, that ends the revisions
 _MOST_REVISIONS = 6  # in one pass; the next goes on from there
 _WORTHWHILE = 4  # resolved unknowns: a map is made finer if it gains this many
 _GROWTH = 5  # times the cosines that it has: the most that it gains at once
-MOST_UNKNOWNS = 4000  # a solve takes as long as their cube
+# A solve takes as long as the cube of the unknowns. Finer maps may multiply their number by this,
+# which is held within these limits.
+_MORE_UNKNOWNS, _MOST_UNKNOWNS = 1.45, (4000, 5500)
+
+
+def _priors(earth: Earth) -> tuple[Array, Array]:
+    """The mean and the variance of each unknown."""
+    means = [np.full(block.basis.size, block.prior.mean) for block in earth.blocks]
+    return np.concatenate(means), np.concatenate([block.prior.variances for block in earth.blocks])
+
+
+def _factor(matrix: Array, scale: Array) -> Array:
+    """Cholesky's lower factor of a normal `matrix` plus the priors, which overwrites that.
+
+    It is for unknowns in units of `scale`, their priors' standard deviations.
+    """
+    matrix *= scale
+    matrix *= scale[:, None]
+    matrix[np.diag_indices_from(matrix)] += 1
+    factor, failed = lapack.dpotrf(matrix.T, lower=True, overwrite_a=True)
+    if failed:
+        raise np.linalg.LinAlgError("the normal matrix is not positive definite")
+    return factor
 
 
 class Posterior:
     """The covariance of an earth's unknowns. Those that are not active keep their priors'."""
 
     def __init__(self, jacobian: Jacobian, normal: Array) -> None:
-        self.active = jacobian.active
-        self.variances = np.concatenate([block.prior.variances for block in jacobian.earth.blocks])
+        self.active, (means, self.variances) = jacobian.active, _priors(jacobian.earth)
         self._scale = np.sqrt(self.variances[self.active])
-        means = [np.full(b.basis.size, b.prior.mean) for b in jacobian.earth.blocks]
-        self.pull = (np.concatenate(means) / self.variances)[
-            self.active
-        ]  # toward the priors' means
-        matrix = normal * self._scale
-        matrix *= self._scale[:, None]
-        matrix[np.diag_indices_from(matrix)] += 1
-        factor, failed = lapack.dpotrf(matrix.T, lower=True, overwrite_a=True)
-        if failed:
-            raise np.linalg.LinAlgError("the normal matrix is not positive definite")
-        # The covariance of the active unknowns, over their priors' deviations, is rootᵀ root.
-        self._root = lapack.dtrtri(factor, lower=True, overwrite_c=True)[0]
-        self._unseen = np.empty((len(self.active), 0))  # independent errors, over those deviations
-        self.resolution = np.maximum(1 - np.einsum("ij,ij->j", self._root, self._root), 0)
-        # What the data say of each active unknown, once all the others have taken their share.
-        self.information = self.resolution / (1 - self.resolution + 1e-16) / self._scale**2
+        self._pull = (means / self.variances)[self.active]  # toward the priors' means
+        self._factor = _factor(normal.copy(), self._scale)
+        self._unseen = np.empty((len(self.active), 0))  # independent errors, over the scale
+
+    @cached_property
+    def _root(self) -> Array:
+        """The covariance of the active unknowns, over their scales, is rootᵀ root."""
+        return lapack.dtrtri(self._factor, lower=True)[0]
 
     def solve(self, right: Array) -> Array:
         """The active unknowns, for the data's normal equations with this `right` side."""
-        return self._scale * (self._root.T @ (self._root @ (self._scale * (right + self.pull))))
+        scaled = self._scale * (right + self._pull)
+        return self._scale * lapack.dpotrs(self._factor, scaled, lower=True)[0]
 
     def allow_for(self, rights: Array) -> None:
         """Add the errors of delays that the fit left out, from the right side that each makes."""
-        scale = self._scale[:, None]
-        self._unseen = self._root.T @ (self._root @ (scale * rights))
+        self._unseen = lapack.dpotrs(self._factor, self._scale[:, None] * rights, lower=True)[0]
 
     def covariance(self, indices: Array) -> Array:
         """Among some of all the unknowns."""
@@ -70,29 +85,54 @@ class Posterior:
         return scale[:, None] * relative * scale
 
 
-def choose_priors(jacobian: Jacobian, normal: Array, right: Array) -> Posterior:
+class Marginals(NamedTuple):
+    """What the data say of each active unknown, once all the others have taken their share."""
+
+    information: Array  # and `gradient` are as in `Prior.log_evidence`
+    gradient: Array
+    resolution: Array  # the share of it that the data fix, and not its prior
+
+
+def marginals(jacobian: Jacobian, normal: Array, right: Array) -> Marginals:
+    """Dormant unknowns are left at their priors' means, which spares most of the work."""
+    means, variances = (each[jacobian.active] for each in _priors(jacobian.earth))
+    right, dormant = right - normal @ means, variances * normal.diagonal() < _DORMANT
+    awake, scale = ~dormant, np.sqrt(variances[~dormant])
+    rows = normal[awake]
+    root = lapack.dtrtri(_factor(rows.compress(awake, 1), scale), lower=True, overwrite_c=True)[0]
+    whitened = root @ (scale * right[awake])
+    information, gradient = np.empty((2, len(right)))
+
+    left = np.einsum("ij,ij->j", root, root)  # of each one's prior variance
+    information[awake] = (1 / left - 1) / scale**2
+    gradient[awake] = whitened @ root / (left * scale)
+
+    shares = blas.dtrmm(1, root, rows.compress(dormant, 1).T * scale, 1, True, True)
+    information[dormant] = normal.diagonal()[dormant] - np.einsum("ij,ij->i", shares, shares)
+    gradient[dormant] = right[dormant] - shares @ whitened
+    information = np.maximum(information, 0)
+    ratios = information * variances
+    return Marginals(information, gradient + information * means, ratios / (1 + ratios))
+
+
+def choose_priors(
+    jacobian: Jacobian, normal: Array, right: Array, revisions: int = _MOST_REVISIONS
+) -> Marginals:
     """Revise the earth's priors by their evidence, given that `normal @ unknowns = right`."""
     resolved = np.full(len(jacobian.columns), np.inf)
-    for revision in range(_MOST_REVISIONS + 1):
-        posterior = Posterior(jacobian, normal)
-        before, resolved = (
-            resolved,
-            np.array([posterior.resolution[c].sum() for c in jacobian.columns]),
-        )
-        if revision == _MOST_REVISIONS or np.all(
-            np.abs(resolved - before) < 3 + _SETTLED * resolved
-        ):
+    for _ in range(revisions):
+        found, before = marginals(jacobian, normal, right), resolved
+        resolved = np.array([found.resolution[own].sum() for own in jacobian.columns])
+        if np.all(np.abs(resolved - before) < 3 + _SETTLED * resolved):
             break
-        precisions = posterior.information + 1 / posterior.variances[posterior.active]
-        gradient = posterior.solve(right) * precisions - posterior.pull
         evidence: dict[Any, Any] = defaultdict(float)
         for block, own in zip(jacobian.earth.blocks, jacobian.columns, strict=True):
             evidence[block.prior] += block.prior.log_evidence(
-                posterior.information[own], gradient[own]
+                found.information[own], found.gradient[own]
             )
         for prior, total in evidence.items():
             prior.revise(total)
-    return posterior
+    return found
 
 
 def first_bases(earth: Earth, cell: float) -> list[Basis]:
@@ -108,7 +148,12 @@ def first_bases(earth: Earth, cell: float) -> list[Basis]:
     ]
 
 
-def finer_bases(jacobian: Jacobian, posterior: Posterior) -> list[Basis]:
+def most_unknowns(first: list[Basis]) -> float:
+    """How many a fit may come to have that starts with these bases."""
+    return float(np.clip(_MORE_UNKNOWNS * sum(basis.size for basis in first), *_MOST_UNKNOWNS))
+
+
+def finer_bases(jacobian: Jacobian, found: Marginals, most: float) -> list[Basis]:
     """Each map with the shorter cosines that the data would see, if they are as its prior says.
 
     The data are taken to say as much of those as of the shortest that are active. A map keeps its
@@ -117,17 +162,17 @@ def finer_bases(jacobian: Jacobian, posterior: Posterior) -> list[Basis]:
     least = _UNSEEN
     while True:
         parts = zip(jacobian.earth.blocks, jacobian.bases, jacobian.columns, strict=True)
-        bases = [_finer(block, basis, posterior, own, least) for block, basis, own in parts]
-        if sum(basis.size for basis in bases) <= max(MOST_UNKNOWNS, len(jacobian.active)):
+        bases = [_finer(block, basis, found, own, least) for block, basis, own in parts]
+        if sum(basis.size for basis in bases) <= max(most, len(jacobian.active)):
             return bases
         least *= 1.5
 
 
-def _finer(block: Block, basis: Basis, posterior: Posterior, own: slice, least: float) -> Basis:
-    information = np.median(posterior.information[own][3 * basis.size // 4 :])
+def _finer(block: Block, basis: Basis, found: Marginals, own: slice, least: float) -> Basis:
+    information = np.median(found.information[own][3 * basis.size // 4 :])
     ratios = block.prior.variances[basis.size :] * information
     ratios = ratios[ratios > least][: _GROWTH * basis.size]
-    if np.sum(ratios / (1 + ratios)) <= _WORTHWHILE + _SETTLED * posterior.resolution[own].sum():
+    if np.sum(ratios / (1 + ratios)) <= _WORTHWHILE + _SETTLED * found.resolution[own].sum():
         return basis
     assert isinstance(block.basis, Cosines)
     return block.basis.down_to(2 * np.pi / block.basis.wavenumbers[basis.size + len(ratios) - 1])

@@ -26,8 +26,9 @@ from nmoplug.earth.tomography.tiles import offsets_of
 Analyse = Callable[[Gather, Array], Ellipses]  # a gather's effective ellipses at some times
 
 SPACING = 3.0  # cells between the superbins whose ellipses are measured
-_MOVEOUT_ERROR = 0.1  # periods
-_STEPS = 3
+# Periods, for one tile. Some thirty tiles repeat one ellipse, whose moveout is good to a tenth.
+_MOVEOUT_ERROR = 0.4
+_STEPS, _REVISIONS = 3, 3  # and of the priors, in each step
 _UNMEASURED = (Status.NO_DATA, Status.NO_SIGNAL, Status.EXTRAPOLATED, Status.EDGE_OF_RANGE)
 
 
@@ -52,9 +53,7 @@ class Sample:
         chosen = np.sort(ranked[np.unique(squares[ranked], return_index=True)[1]])
         times = apart(picks.nearest_times(centres), superbins.period)
         found = [
-            analyse(traces.gather, layering.times(times[number])[1::2])
-            for number, traces in enumerate(superbins)
-            if number in chosen
+            analyse(superbins.traces(k).gather, layering.times(times[k])[1::2]) for k in chosen
         ]
         return cls(chosen, Ellipses.stack(found))
 
@@ -130,6 +129,5 @@ def first_earth(
         misses[rows.delays] -= others[rows.delays]
         misfit = Misfit(rows, jacobian, weights, traced)
         right = misfit.right(misses)
-        earth.unknowns[jacobian.active] = solver.choose_priors(
-            jacobian, misfit.normal, right
-        ).solve(right)
+        solver.choose_priors(jacobian, misfit.normal, right, _REVISIONS)
+        earth.unknowns[jacobian.active] = solver.Posterior(jacobian, misfit.normal).solve(right)

@@ -4,8 +4,9 @@ Their geometry stays in memory, and their traces wait on disk. Places and offset
 axes of the survey's grid.
 """
 
+import os
 import pickle
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable
 from typing import IO
 
 import numpy as np
@@ -24,15 +25,17 @@ class Superbins:
 
     def __init__(self, gathers: Iterable[Gather], cell: float, spool: IO[bytes]) -> None:
         """The `gathers` are `cell` apart, with no dead traces. `spool` is an empty scratch file."""
-        self._spool, centres, geometry, periods = spool, [], [], []
+        self._spool, self._places, centres, geometry, periods = spool, [0], [], [], []
         for gather in gathers:
             if gather.fold < FEWEST:
                 continue
             traces = prepare(gather, None)
-            pickle.dump(traces, spool)
+            pickle.dump(traces, spool, pickle.HIGHEST_PROTOCOL)
+            self._places.append(spool.tell())
             centres.append((gather.x, gather.y))
             geometry.append((traces.midpoints * traces.length + centres[-1], traces.gather.offsets))
             periods.append(traces.period)
+        spool.flush()
         self.cell, self.centres = cell, np.reshape(centres, (-1, 2))
         if not centres:
             return
@@ -53,9 +56,10 @@ class Superbins:
     def __len__(self) -> int:
         return len(self.centres)
 
-    def __iter__(self) -> Iterator[WeightedTraces]:
-        self._spool.seek(0)
-        return (pickle.load(self._spool) for _ in self.centres)
+    def traces(self, number: int) -> WeightedTraces:
+        """Those of one superbin, for any thread."""
+        start, stop = self._places[number : number + 2]
+        return pickle.loads(os.pread(self._spool.fileno(), stop - start, start))
 
 
 def resolve_azimuth(offsets: Array) -> bool:
