@@ -18,6 +18,8 @@ from nmoplug.core.exceptions import log
 
 # Each module that holds compiled code, and the others of them that it uses, directly or not.
 _USES: dict[str, set[str]] = {}
+# Entry points for Python and for C take as long to compile as many a function does.
+_NO_WRAPPERS: dict[str, Any] = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True}
 
 
 def _modules_used(function: Any) -> set[str]:
@@ -65,7 +67,7 @@ class _Cache(caching.FunctionCache):
 
 
 def _cached(function: Callable[..., Any], **options: Any) -> Any:
-    compiled = njit(nogil=True, error_model="numpy", **options)(function)
+    compiled = njit(nogil=True, error_model="numpy", no_cfunc_wrapper=True, **options)(function)
     with suppress(RuntimeError):  # no folder can be written, so each run compiles
         compiled._cache = _Cache(function)
     return compiled
@@ -86,19 +88,21 @@ def fast_kernel(function: Callable[..., Any]) -> Any:
 def fast_inner(function: Callable[..., Any]) -> Any:
     """As `fast_kernel`, but quicker to compile. Called from Python, it runs as plain Python."""
     _modules_used(function)
-    return register_jitable(error_model="numpy", fastmath=True, forceinline=True)(function)
+    return register_jitable(error_model="numpy", fastmath=True, forceinline=True, **_NO_WRAPPERS)(
+        function
+    )
 
 
 def inner(function: Callable[..., Any]) -> Any:
     """For code that only compiled code calls. It allocates nothing, so it counts no references."""
     _modules_used(function)
-    return register_jitable(error_model="numpy", _nrt=False)(function)
+    return register_jitable(error_model="numpy", _nrt=False, **_NO_WRAPPERS)(function)
 
 
 def inlined(function: Callable[..., Any]) -> Any:
     """As `inner`, for code that must become part of its caller's loop."""
     _modules_used(function)
-    return njit(forceinline=True, error_model="numpy", _nrt=False)(function)
+    return njit(forceinline=True, error_model="numpy", _nrt=False, **_NO_WRAPPERS)(function)
 
 
 class _Announcer(event.Listener):

@@ -5,7 +5,9 @@ import numpy as np
 from nmoplug.core import algebra
 from nmoplug.core.arrays import Array
 from nmoplug.core.axes import Axis
+from nmoplug.core.compiled import inner, kernel
 from nmoplug.core.ellipse import Ellipses
+from nmoplug.core.moveout import ETA_RANGE, squared_time
 from nmoplug.signal.interpolation import read_places
 
 
@@ -15,11 +17,26 @@ def arrival_times(ellipses: Ellipses, offsets: Array, midpoints: Array | None = 
     With `midpoints`, each trace's place in the superbin, they include the dip across it.
     """
     t0 = np.where(ellipses.t0 > -1e-9, ellipses.t0, np.nan)
+    shifts = np.zeros((len(offsets), len(t0)))
     if midpoints is not None:
-        t0 = t0 + midpoints @ np.nan_to_num(ellipses.slopes).T
+        np.matmul(midpoints, np.nan_to_num(ellipses.slopes).T, out=shifts)
     eta = algebra.eta_terms(algebra.azimuth_of(offsets)) @ np.nan_to_num(ellipses.eta).T
-    kappa = np.nan_to_num(ellipses.kappa, nan=1.0)
-    return algebra.reflection_time(t0, algebra.offset_terms(offsets) @ ellipses.w.T, eta, kappa)
+    times = algebra.offset_terms(offsets) @ ellipses.w.T
+    _to_times(t0, shifts, eta, np.nan_to_num(ellipses.kappa, nan=1.0), times)
+    return times
+
+
+_squared_time = inner(squared_time)
+
+
+@kernel
+def _to_times(t0: Array, shifts: Array, eta: Array, kappa: Array, moveout: Array) -> None:
+    """`algebra.reflection_time` for a whole gather, in place of its `moveout`."""
+    for j in range(len(moveout)):
+        for i in range(len(t0)):
+            own = min(max(eta[j, i], ETA_RANGE[0]), ETA_RANGE[1])
+            square = _squared_time(t0[i] + shifts[j, i], moveout[j, i], own, kappa[i])
+            moveout[j, i] = np.sqrt(square)
 
 
 def unmuted(t0: Array, arrivals: Array, ramp: tuple[float, float]) -> Array:

@@ -11,7 +11,7 @@ import numpy as np
 from nmoplug.core.arrays import Array
 from nmoplug.core.axes import Axis
 from nmoplug.core.compiled import inlined, kernel
-from nmoplug.signal.cubics import FILTERS, TAPS, TERMS
+from nmoplug.signal.cubics import FILTERS, LEAD, TAPS, TERMS, fit_cubics
 from nmoplug.signal.simd.vectors import WIDTH, load, total
 
 BEFORE = TAPS // 2 - 1  # taps that lie before the sample at which a place's interval begins
@@ -63,6 +63,33 @@ def read_times(data: Array, time: Axis, times: Array) -> Array:
     """Traces that are sampled on `time`, at `times` [s] shaped (traces, ...)."""
     places = np.ascontiguousarray((times - time.o) / time.d).reshape(len(data), -1)
     return read_places(np.ascontiguousarray(data, np.float32), places).reshape(times.shape)
+
+
+class Cubics:
+    """Traces that are read many times. Their cubics are worked out once, times a `scale`."""
+
+    def __init__(self, data: Array, scale: float) -> None:
+        self.terms = np.empty((len(data), TERMS, LEAD + data.shape[1]), np.float32)
+        for trace, cubics in zip(np.ascontiguousarray(data, np.float32), self.terms, strict=True):
+            fit_cubics(trace, scale, FILTERS, cubics)
+
+    def at(self, places: Array) -> Array:
+        """As `read_places`, for float32 `places` that are shaped (places, traces)."""
+        _evaluate(self.terms, np.ascontiguousarray(places), values := np.empty(places.shape, "f"))
+        return values
+
+
+@kernel
+def _evaluate(terms: Array, places: Array, values: Array) -> None:
+    last = terms.shape[2] - LEAD - 1 + _ROUNDING
+    for j in range(len(terms)):
+        for i in range(len(places)):
+            place, value = places[i, j], np.float32(0)
+            if -_ROUNDING <= place <= last:
+                before = np.uint32(max(place, np.float32(0)))
+                for term in range(TERMS):
+                    value = value * (place - np.float32(before)) + terms[j, term, before + LEAD]
+            values[i, j] = value
 
 
 @inlined

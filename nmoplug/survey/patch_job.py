@@ -3,11 +3,15 @@
 import tempfile
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
+from functools import partial
 from itertools import groupby
 
 import numpy as np
 
 from nmoplug.analysis.estimator import analyse, live_traces, mean_velocities
+from nmoplug.analysis.flatness import without_flattened
+from nmoplug.analysis.layers.analysis import analyse_layers
+from nmoplug.analysis.layers.start.warm import Chain
 from nmoplug.analysis.multiples.suppress import suppress_multiples
 from nmoplug.analysis.settings import FitSettings
 from nmoplug.core.arrays import Array
@@ -54,8 +58,9 @@ class PatchJob(AreaJob):
             layering = Layering.of(
                 self.counts[: picks.count], picks.typical_times, superbins.period
             )
+            ellipses_of = partial(self._ellipses, Chain())
             try:
-                fit = fit_area(superbins, picks, layering, self._ellipses, self.migrated)
+                fit = fit_area(superbins, picks, layering, ellipses_of, self.migrated)
             except np.linalg.LinAlgError:
                 found["status"] = Status.UNCONVERGED
                 return found
@@ -85,6 +90,13 @@ class PatchJob(AreaJob):
         x, y = grid.place(0) + [gather.x, gather.y] @ grid.directions
         return self.guide.at(x, y) if self.guide else None
 
-    def _ellipses(self, gather: Gather, times: Array) -> Ellipses:
+    def _ellipses(self, chain: Chain, gather: Gather, times: Array) -> Ellipses:
         recorded = np.where((times > gather.time.o) & (times < gather.time.last), times, np.nan)
-        return analyse(gather, recorded, FitSettings(), self._guide(gather))
+        guide = self._guide(gather)
+        if np.isnan(recorded).all():
+            return analyse(gather, recorded, FitSettings())
+        # The times are at no reflection in particular, so it would not pay to seek one at each.
+        layers = analyse_layers(gather, recorded, FitSettings(), mean_velocities(guide), 0.0, chain)
+        if layers is not None:
+            return without_flattened(layers)
+        return analyse(gather, recorded, FitSettings(fit="events"), guide)

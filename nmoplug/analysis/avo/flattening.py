@@ -6,8 +6,9 @@ import numpy as np
 
 from nmoplug.analysis.avo.incidence import Medium, Rays
 from nmoplug.analysis.avo.moveout import Residual, residual_moveout
-from nmoplug.analysis.avo.panel import AZIMUTHAL, GRADIENT, TINY, Amplitudes, Panel, analytic
+from nmoplug.analysis.avo.panel import TINY, Amplitudes, Panel, analytic
 from nmoplug.analysis.avo.stations import StationErrors, measured_gains, trace_gains
+from nmoplug.analysis.avo.terms import AZIMUTHAL, GRADIENT
 from nmoplug.core.arrays import Array
 from nmoplug.core.gather import Gather
 
@@ -51,7 +52,7 @@ def _station_errors(gather: Gather, panel: Panel, flat: Array, used: Array) -> l
     """A gain adds a multiple of the reflections to a trace; a static, one of their derivative."""
     model = panel.predict(panel.fit(flat))
     residuals = panel.weights * (flat - model)
-    widest = panel.terms[panel.normal[:, 0, 0].argmax()].astype(float)
+    widest = panel.terms.of_row(int(panel.normal[:, 0, 0].argmax())).astype(float)
     return [
         StationErrors.measure(gather, pattern * used, residuals, widest)
         for pattern in (model, np.gradient(model, axis=0))

@@ -117,9 +117,15 @@ def _focusing(shifted: Callable[[float, float], Array], times: Array, step: floa
 
 
 def _rays(
-    effective: Ellipses, medium: Medium, gather: Gather, longest: float, spreading: bool
+    effective: Ellipses,
+    medium: Medium,
+    gather: Gather,
+    rows: slice,
+    longest: float,
+    spreading: bool,
 ) -> list[Array]:
     """The fields of `Rays`, shaped (traces, rows)."""
+    effective = effective.events(np.arange(len(effective.t0))[rows])
 
     def shifted(dx: float, dy: float) -> Array:
         return arrival_times(effective, gather.offsets + np.array([dx, dy]), gather.midpoints)
@@ -135,7 +141,7 @@ def _rays(
         focusing = _focusing(shifted, times, CURVATURE_STEP * longest)
         vertical = algebra.determinant(effective.w) / effective.t0**2
         factor = np.sqrt((1 - _squared_sine(px, py, top)) * vertical / focusing)
-    sin2 = _squared_sine(px, py, medium.squared)
+    sin2 = _squared_sine(px, py, medium.squared[rows])
     return [times, sin2, (py**2 - px**2) / size, 2 * px * py / size, factor]
 
 
@@ -151,9 +157,9 @@ def trace_rays(
     with np.errstate(invalid="ignore", divide="ignore"):
         for start in range(0, gather.fold, _BLOCK):
             part = np.arange(start, min(start + _BLOCK, gather.fold))
-            block = _rays(effective, medium, gather.select(part), longest, spreading)
+            block = _rays(effective, medium, gather.select(part), rows, longest, spreading)
             for out, values in zip(found, block, strict=True):
-                out[:, start : start + _BLOCK] = values[:, rows].T
+                out[:, start : start + _BLOCK] = values.T
         if spreading and tpow:
             found[-1] *= (t0[:, None] / found[0]) ** tpow
     exists = np.isfinite(found).all(axis=0) & (found[1] < 1) & (t0[:, None] > 0)

@@ -11,15 +11,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import fft
 
-from nmoplug.analysis.avo.panel import (
-    AZIMUTHAL,
-    GRADIENT,
-    LATERAL,
-    TINY,
-    Amplitudes,
-    Panel,
-    analytic,
-)
+from nmoplug.analysis.avo.panel import TINY, Amplitudes, Panel, analytic
+from nmoplug.analysis.avo.terms import AZIMUTHAL, GRADIENT, LATERAL
 from nmoplug.core.arrays import Array
 
 WINDOW = 2.0  # periods: the standard deviation of the Gaussian window over which a delay holds
@@ -82,24 +75,35 @@ class _Windows:
         self.centres = np.linspace(0, rows - 1, int(2 * rows / period) + 2)
         self.lags = (np.arange(rows) - self.centres[:, None]) / (WINDOW * period)
         self.taper = np.exp(-(np.minimum(self.lags**2, 200)) / 2) * (np.abs(self.lags) < 4)
+        self.moments = np.array([self.taper, self.taper * self.lags, self.taper * self.lags**2])
         self.correlation = CORRELATION * period
 
-    def smooth(self, values: Array, weights: Array, trend: bool) -> tuple[Array, Array]:
-        """The local value of each column, and its variance as the scatter about it shows."""
-        share = self.taper * weights
-        share /= share.sum(axis=1, keepdims=True) + _NOTHING
-        middle = np.sum(share * self.lags, axis=1, keepdims=True)
-        lags, level = self.lags - middle, share @ values
-        tilt = (
-            trend * share * lags / (np.sum(share * lags**2, axis=1, keepdims=True) + TREND_DAMPING)
-        )
-        slope, influence = tilt @ values, share - middle * tilt
+    def _lines(self, values: Array, weights: Array, trend: bool) -> tuple[Array, ...]:
+        """In each window: the total weight, the mean lag, the factor that takes the lags'
+        covariance with a column to its slope, and each column's mean and slope.
+        """
+        sums = self.moments @ np.column_stack([weights, weights[:, None] * values])
+        total = sums[0, :, :1] + _NOTHING
+        middle, square, level, mixed = sums[1, :, :1], sums[2, :, :1], *sums[:2, :, 1:]
+        middle, square, level, mixed = (each / total for each in (middle, square, level, mixed))
+        stiffness = trend / (square - middle**2 + TREND_DAMPING)
+        return total, middle, stiffness, level, stiffness * (mixed - middle * level)
+
+    def smooth(self, values: Array, weights: Array, trend: bool) -> Array:
+        """The local value of each column."""
+        _, middle, _, level, slope = self._lines(values, weights, trend)
+        return self._on_rows(level - middle * slope)
+
+    def variance(self, values: Array, weights: Array, trend: bool) -> Array:
+        """That of `smooth`, as the scatter about it shows."""
+        total, middle, stiffness, level, slope = self._lines(values, weights, trend)
+        lags = self.lags - middle
+        influence = self.taper * weights / total * (1 - middle * stiffness * lags)
         scatter = [
             np.sum((influence * (column - a[:, None] - b[:, None] * lags)) ** 2, axis=1)
             for column, a, b in zip(values.T, level.T, slope.T, strict=True)
         ]
-        variance = self.correlation * np.column_stack(scatter)
-        return self._on_rows(level - middle * slope), self._on_rows(variance)
+        return self._on_rows(self.correlation * np.column_stack(scatter))
 
     def _on_rows(self, values: Array) -> Array:
         rows = np.arange(self.lags.shape[1])
@@ -115,13 +119,16 @@ def _settled(
     delays, variances = start.copy(), np.zeros_like(start)
     for _ in range(MOST_STEPS):
         before, coefficients = delays.copy(), panel.fit(traces.at(times + panel.predict(delays)))
+        measured = []
         for kind, trend in _KINDS:
             phases, weights = _phases(panel, coefficients, kind)
-            wanted = delays[:, kind] - radian * phases
-            delays[:, kind], variances[:, kind] = windows.smooth(wanted, weights * signal, trend)
+            measured.append((delays[:, kind] - radian * phases, weights * signal, trend))
+            delays[:, kind] = windows.smooth(*measured[-1])
         step = np.sum(sizes * (delays - before) ** 2, axis=1)[signal]
         if step.mean() < (SETTLED * radian) ** 2:
             break
+    for (kind, _), each in zip(_KINDS, measured, strict=True):
+        variances[:, kind] = windows.variance(*each)
     return delays, variances
 
 

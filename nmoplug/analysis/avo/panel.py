@@ -1,20 +1,19 @@
 """A gather's amplitudes along its moveout, and a first fit to them at every time."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from scipy import fft, ndimage
 from scipy.spatial import KDTree
 
 from nmoplug.analysis.avo.incidence import Rays
+from nmoplug.analysis.avo.terms import AZIMUTHAL, COUNT, GRADIENT, INTERCEPT, Terms, single
 from nmoplug.core.arrays import Array
 from nmoplug.core.gather import Gather
 from nmoplug.signal.cubics import TAPS
-from nmoplug.signal.interpolation import read_times
+from nmoplug.signal.interpolation import Cubics
 
-# The terms of the first fit: 1, sin²θ, sin⁴θ, sin²θ (cos 2α, sin 2α), and the midpoint's x and y.
-INTERCEPT, GRADIENT, CURVATURE = 0, 1, 2
-AZIMUTHAL, LATERAL = slice(3, 5), slice(5, 7)
 # Chance seldom gives a trace more than this times the usual variance. Any more is noise of its own.
 NOISY = 3.0
 # The usual variance is taken low among the traces, since ground roll may cover half of them. For
@@ -41,7 +40,7 @@ class Amplitudes:
 
     def __init__(self, gather: Gather) -> None:
         self.time, self.peak = gather.time, float(np.abs(gather.data).max())
-        self._data = gather.data / np.float32(self.peak)
+        self._cubics = Cubics(gather.data, 1 / self.peak)
         # Two zeros in a row are a mute. Interpolation feels it, and the record's ends, nearby.
         zero = np.pad(gather.data == 0, [(0, 0), (0, 1)], constant_values=True)
         muted = zero[:, :-1] & zero[:, 1:]
@@ -50,15 +49,15 @@ class Amplitudes:
     def live(self, times: Array) -> Array:
         """Whether each of `times`, shaped (rows, traces), is recorded and not muted."""
         samples = np.fmin(np.fmax((times - self.time.o) / self.time.d, 0), self.time.n - 1)
-        return ~self._muted[np.arange(len(self._data)), samples.astype(np.intp)]
+        return ~self._muted[np.arange(len(self._muted)), samples.astype(np.intp)]
 
     def scale(self, factors: Array) -> None:
         """Multiply each trace by its factor."""
-        self._data *= factors.astype(np.float32)[:, None]
+        self._cubics.terms *= factors.astype(np.float32)[:, None, None]
 
     def at(self, times: Array) -> Array:
         """The amplitudes at `times`, shaped (rows, traces)."""
-        return np.ascontiguousarray(read_times(self._data, self.time, times.T).T)
+        return self._cubics.at(np.float32((times - self.time.o) / self.time.d))
 
 
 def analytic(series: Array) -> Array:
@@ -72,7 +71,7 @@ def analytic(series: Array) -> Array:
 class Panel:
     """The least-squares problem of each row of flattened traces."""
 
-    terms: Array  # (rows, 7, traces), with sin²θ in units of `scale`
+    terms: Terms
     scale: Array  # (rows,): the mean sin²θ of all traces, which makes the terms steady in time
     weights: Array  # (rows, traces): 0 where a trace is muted or beyond the angle
     normal: Array  # (rows, 7, 7)
@@ -82,15 +81,12 @@ class Panel:
     def of(cls, rays: Rays, places: Array, weights: Array) -> "Panel":
         """`places` are the traces' midpoints, shaped (2, traces), scaled to an rms of 1."""
         scale = np.where(np.isnan(rays.times), 1, rays.sin2).mean(axis=1) + np.float32(TINY)
-        u = rays.sin2 / scale[:, None]
-        terms = np.empty((len(u), 7, u.shape[1]), np.float32)
-        for k, term in enumerate([1, u, u * u, u * rays.cos_2a, u * rays.sin_2a, *places]):
-            terms[:, k] = term
-        return cls._weighted(terms, scale, weights)
+        parts = rays.sin2 / scale[:, None], rays.cos_2a, rays.sin_2a, places
+        return cls._weighted(Terms.of(*parts), scale, weights)
 
     @classmethod
-    def _weighted(cls, terms: Array, scale: Array, weights: Array) -> "Panel":
-        normal = ((terms * weights[:, None]) @ terms.swapaxes(1, 2)).astype(float)
+    def _weighted(cls, terms: Terms, scale: Array, weights: Array) -> "Panel":
+        weights, normal = single(weights), terms.normal(weights)
         diagonal = np.einsum("rii->ri", normal)[:, [0, 1, 2, 1, 1, 0, 0]]
         damping = diagonal * np.array([_RIDGE] * 3 + [_DAMPING] * 4) + TINY
         inverse = np.linalg.inv(normal + damping[..., None] * np.eye(7))
@@ -98,19 +94,23 @@ class Panel:
 
     def fit(self, flat: Array) -> Array:
         """The coefficients of the terms, shaped (rows, 7)."""
-        return (self.inverse @ (self.terms @ (self.weights * flat)[..., None]))[..., 0]
+        return np.einsum("rij,rj->ri", self.inverse, self.terms.right(self.weights, flat))
 
     def predict(self, coefficients: Array) -> Array:
-        return (coefficients[:, None].astype(np.float32) @ self.terms)[:, 0]
+        return self.terms.combined(coefficients)
+
+    @cached_property
+    def _to_line(self) -> Array:
+        line = self.normal[:, :2, :2] * (1 + _RIDGE * np.eye(2)) + TINY * np.eye(2)
+        return np.linalg.solve(line, self.normal[:, :2, :3])
 
     def two_terms(self, coefficients: Array) -> Array:
         """The intercept and gradient (rows, 2) of the straight line nearest to the fitted curve."""
-        line = self.normal[:, :2, :2] * (1 + _RIDGE * np.eye(2)) + TINY * np.eye(2)
-        return np.linalg.solve(line, self.normal[:, :2, :3] @ coefficients[:, :3, None])[..., 0]
+        return np.einsum("rij,rj->ri", self._to_line, coefficients[:, :3])
 
     def near(self, share: float) -> "Panel":
         """Of the traces within that share of each row's range of sin²θ."""
-        sizes = self.terms[:, GRADIENT] * (self.weights > 0)
+        sizes = self.terms.sizes * (self.weights > 0)
         kept = sizes <= share * sizes.max(axis=1, keepdims=True)
         return self._weighted(self.terms, self.scale, self.weights * kept)
 
@@ -140,7 +140,7 @@ class Panel:
     def has_signal(self, flat: Array) -> Array:
         """The rows at which the envelope of the fitted amplitudes stands above the noise."""
         coefficients = self.fit(flat)
-        freedom = np.count_nonzero(self.weights, axis=1) - self.terms.shape[1]
+        freedom = np.count_nonzero(self.weights, axis=1) - COUNT
         misfit = np.sum(self.weights * (flat - self.predict(coefficients)) ** 2, axis=1)
         used = np.r_[INTERCEPT, GRADIENT, AZIMUTHAL]
         normal = self.normal[:, used][:, :, used] * (1 + _RIDGE * np.eye(4)) + TINY * np.eye(4)
@@ -157,7 +157,7 @@ class Panel:
         pairs = KDTree(places).query(places, 2)[1]
         neighbours = np.where(pairs[:, 0] == np.arange(len(pairs)), pairs[:, 1], pairs[:, 0])
         # The far traces count most, as they do in a gradient.
-        model, root = self.predict(self.fit(flat)), np.sqrt(self.weights) * self.terms[:, CURVATURE]
+        model, root = self.predict(self.fit(flat)), np.sqrt(self.weights) * self.terms.sizes**2
         misfit, model = root * (flat - model), root * model
         factors = (misfit, misfit[:, neighbours]), (misfit, misfit), (model, model)
         sums = np.array([np.einsum("rt,rt->r", *pair) for pair in factors], dtype=float)

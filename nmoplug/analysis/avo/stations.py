@@ -11,7 +11,8 @@ import numpy as np
 from scipy import ndimage, sparse
 
 from nmoplug.analysis.avo.moveout import CORRELATION, dominant_period
-from nmoplug.analysis.avo.panel import AZIMUTHAL, MISFIT, TINY, Panel, analytic
+from nmoplug.analysis.avo.panel import MISFIT, TINY, Panel, analytic
+from nmoplug.analysis.avo.terms import AZIMUTHAL
 from nmoplug.analysis.static_variance import station_statics
 from nmoplug.core.arrays import Array
 from nmoplug.core.gather import Gather

@@ -69,14 +69,16 @@ def beam_search(traces: GainedTraces, start: Array, plan: Plan) -> Array:
     for level, aperture in enumerate(traces.apertures):
         for kind in (ELLIPTICITY, DIP):
             lattice = Lattice(kind, plan.radii[level, kind])
-            if lattice.radius != NO_SCAN:
-                size = _add_peaks(scan(traces, start, aperture, plan.bounds, lattice), pool, size)
-            if lattice.radius > 0 and size and level:
-                # Around the best curve too, which may have the dip that hides the ellipticity.
-                best, slack = pool[0], 2 * start[T0] * _NEARBY / traces.terms[M, aperture - 1]
-                near = max(plan.bounds[0], best[M] - slack), min(plan.bounds[1], best[M] + slack)
-                size = _add_peaks(scan(traces, best, aperture, near, lattice), pool, size)
-        for curve in pool[:size]:
+            # Around the best curve too, which may have the dip that hides the ellipticity.
+            for around_best in range(2 if lattice.radius > 0 and level else 1):
+                centre, bounds = start, plan.bounds
+                if around_best:
+                    centre, slack = pool[0], 2 * start[T0] * _NEARBY / traces.terms[M, aperture - 1]
+                    bounds = max(bounds[0], centre[M] - slack), min(bounds[1], centre[M] + slack)
+                if lattice.radius != NO_SCAN and (size or not around_best):
+                    size = _add_peaks(scan(traces, centre, aperture, bounds, lattice), pool, size)
+        for row in range(size):
+            curve = pool[row]  # contiguous, as Python gives it, so that `align` is compiled once
             count = min(aperture, unmuted(traces, curve))
             curve[EVIDENCE] = align(traces, curve, plan.free, count, ROUGH).evidence
         size = _keep_best(traces.terms, pool, size, aperture)

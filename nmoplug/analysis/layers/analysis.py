@@ -26,6 +26,9 @@ from nmoplug.core.gather import Gather
 STRETCH = 0.6  # the usual mute
 _USEFUL_FOLD = 30  # fewer traces cannot tell η from statics, and hyperbolas give better velocities
 _SHORTEST = 8  # periods: a shorter record holds no layers
+# Each horizon adds a layer and a step, and the fit's time grows as the cube of those. More times
+# than this only sample the section: so many of them bound layers, and the rest lie within those.
+_MOST_HORIZONS = 16
 _BENEATH = 15  # periods, and a tenth of its time: the reflections that help to fix the last horizon
 
 
@@ -76,6 +79,8 @@ def fit_gather(
         return None
     traces = prepare(gather, settings.frequency)
     horizons = np.empty(0) if times is None else times[np.isfinite(times)]
+    if len(horizons) > _MOST_HORIZONS:
+        horizons = horizons[np.linspace(0, len(horizons) - 1, _MOST_HORIZONS).round().astype(int)]
     first, last = max(gather.time.o, 0), gather.time.last
     if len(horizons):
         last = min(last, 1.1 * horizons[-1] + _BENEATH * traces.period + settings.snap)

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -85,11 +86,11 @@ class _Pass:
         ratio = self.step.change[own] @ weighted / (before.step.change[own] @ weighted + 1e-30)
         return replace(self, share=1 / (1 - np.clip(ratio, -1, 0)))
 
-    @property
+    @cached_property
     def change(self) -> Array:
         return self.step.change * min(self.share, self.start.linear_share(self.step.change))
 
-    @property
+    @cached_property
     def end(self) -> Earth:
         return self.start.moved(self.change)
 

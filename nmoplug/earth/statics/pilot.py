@@ -84,7 +84,8 @@ def _correlate(data: Array, positions: Array, pilots: Array, lags: int) -> Array
                 later = (place - np.float32(k)) * pilots[trace, i]
                 unflattened[k] += pilots[trace, i] - later
                 unflattened[k + 1] += later
-        padded[lags : lags + samples] = data[trace]
+        for k in range(samples):
+            padded[lags + k] = data[trace, k]
         for lag in range(2 * lags + 1):
             shifted, product = padded[lag:], np.float32(0)
             for k in range(samples):

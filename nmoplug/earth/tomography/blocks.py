@@ -39,11 +39,13 @@ class Area:
     # The standard deviations along one axis, within a tile, of the midpoints and the half-offsets.
     scatter: tuple[float, float]
 
-    def cosines(self, depth: float, wave: float, plane: bool = False) -> Cosines:
+    def cosines(self, depth: float, wave: float, kind: Kind) -> Cosines:
         """For a map at this share of the deepest reflector's `depth`; `wave` is in cells."""
         margin = self.reach * (1 - depth) + _PADDING * self.cell
         blur = float(np.hypot(self.scatter[0], self.scatter[1] * (1 - depth) ** 2))
-        return Cosines(self.low - margin, self.high + margin, wave * self.cell, blur, plane)
+        # Changes of slowness and of depth all but cancel, and leave their derivatives' errors.
+        plane, fine = kind is Kind.DEPTH, kind in (Kind.SLOWNESS, Kind.DEPTH)
+        return Cosines(self.low - margin, self.high + margin, wave * self.cell, blur, plane, fine)
 
 
 def level_earth(area: Area, layering: Layering, velocities: Array, tuning: Tuning) -> Earth:
@@ -74,7 +76,7 @@ def level_earth(area: Area, layering: Layering, velocities: Array, tuning: Tunin
     blocks += _of_structure(area, depth, depth[layering.horizon_layers])
     for interval in range(len(layering.counts)):
         blocks += _of_an_interval(area, layering, depth, interval)
-    outer = area.cosines(0, 1)
+    outer = area.cosines(0, 1, Kind.STATICS)
     x, y = (
         np.arange(a, a + n + area.cell, area.cell / 2)
         for a, n in zip(outer.low, outer.extent, strict=True)
@@ -85,7 +87,7 @@ def level_earth(area: Area, layering: Layering, velocities: Array, tuning: Tunin
 def _not_of_the_rock(area: Area, tuning: Tuning) -> list[Block]:
     blocks = []
     for name, kind, depth in (("statics", Kind.STATICS, 0), ("shift", Kind.PICK_SHIFT, 1)):
-        cosines, largest = area.cosines(depth, STATICS_WAVE), STATICS_MAP * area.period
+        cosines, largest = area.cosines(depth, STATICS_WAVE, kind), STATICS_MAP * area.period
         # A delay that all stations share cannot be told from the depth of the first layer.
         prior = smoothness.smooth(cosines, largest, 1e-6, ELLIPSE_WAVE * area.cell)
         blocks.append(Block(name, kind, cosines, prior))
@@ -111,7 +113,7 @@ def _of_an_interval(area: Area, layering: Layering, depth: Array, interval: int)
         name: str, kinds: list[Kind], profile: Array, wave: float, size: float, mean: float
     ) -> None:
         depth_share = np.append(0.0, depth)[np.flatnonzero(profile)[0]] / depth[-1]
-        cosines = area.cosines(depth_share, max(wave, GRADIENT_WAVE * beneath))
+        cosines = area.cosines(depth_share, max(wave, GRADIENT_WAVE * beneath), kinds[0])
         prior = smoothness.smooth(cosines, size, mean, finest)
         blocks.extend(Block(f"{name} {interval + 1}", k, cosines, prior, profile) for k in kinds)
 
@@ -143,7 +145,7 @@ def _of_structure(area: Area, depth: Array, horizons: Array) -> list[Block]:
     blocks = []
     for name, (top, base) in spans.items():
         shallowest = horizons[horizons > top][0]
-        cosines = area.cosines(shallowest / depth[-1], DEPTH_WAVE, plane=True)
+        cosines = area.cosines(shallowest / depth[-1], DEPTH_WAVE, Kind.DEPTH)
         prior = smoothness.smooth(cosines, DEPTH_MAP * base, base, ELLIPSE_WAVE * area.cell)
         blocks.append(
             Block(name, Kind.DEPTH, cosines, prior, np.interp(depth, [top, base], [0, 1]))

@@ -9,9 +9,9 @@ import numpy as np
 
 from nmoplug.core.arrays import Array
 
-# Rays' sensitivities are summed on a grid. It has so many nodes along its longer side, but no fewer
-# and no more than these to a wave of the shortest cosine.
-_NODES, _NODES_PER_WAVE = 25, (3.0, 6.0)
+# Rays' sensitivities are summed on a grid with these nodes to a wave of the shortest cosine: the
+# first, or up to the second where that gives no more than so many along its longer side.
+_NODES_PER_WAVE, _NODES = (3.0, 6.0), 25
 _LINEAR = -1  # in place of a cosine's order: a factor that is the coordinate itself
 
 
@@ -20,13 +20,20 @@ class Cosines:
 
     The first is a constant. With `plane`, the next two are ramps along x and y. A ray stands
     for many traces, so it sees the map through a Gaussian whose standard deviation is `blur`.
+    A `fine` map has more exact derivatives, which take longer.
     """
 
     def __init__(
-        self, low: Array, high: Array, shortest: float, blur: float = 0.0, plane: bool = False
+        self,
+        low: Array,
+        high: Array,
+        shortest: float,
+        blur: float = 0.0,
+        plane: bool = False,
+        fine: bool = False,
     ) -> None:
         self.low, self.high, self.shortest, self.plane = low, high, shortest, plane
-        self.extent, self.blur = high - low, blur
+        self.extent, self.blur, self.fine = high - low, blur, fine
         counts = (2 * self.extent / shortest).astype(int) + 1
         orders = np.indices(counts).reshape(2, -1).T
         wavenumbers = np.hypot(*(np.pi * orders / self.extent).T)
@@ -37,13 +44,15 @@ class Cosines:
         self.wavenumbers = np.insert(wavenumbers[ranked], 1, np.zeros(len(ramps)))
         self.seen = np.exp(-((self.wavenumbers * blur) ** 2) / 2)  # of each function's amplitude
         self.size, self._counts = len(self.orders), counts
-        per_wave = np.clip(_NODES * shortest / self.extent.max(), *_NODES_PER_WAVE)
+        per_wave = np.clip(fine * _NODES * shortest / self.extent.max(), *_NODES_PER_WAVE)
         self.nodes = np.ceil(per_wave * self.extent / shortest).astype(int) + 1
         self.spacing = self.extent / (self.nodes - 1)
 
     def down_to(self, shortest: float) -> "Cosines":
         """The first of these functions, whose wavelengths are at least `shortest`."""
-        return Cosines(self.low, self.high, max(shortest, self.shortest), self.blur, self.plane)
+        return Cosines(
+            self.low, self.high, max(shortest, self.shortest), self.blur, self.plane, self.fine
+        )
 
     def _factors(self, axis: int, places: Array) -> Array:
         """The functions of one coordinate, shaped (places, orders), with the ramp last."""

@@ -7,8 +7,8 @@ from nmoplug.earth.tomography.misfit import Rows
 
 _NORMAL_MEDIAN = 0.455  # of the square of a standard normal variable
 _OUTLYING = 3.0  # standard deviations: beyond it a row's weight falls as one over its squared miss
-# Periods. One ray stands for a tile, and its derivatives come from a grid, neither more exactly than
-# this. Delays that are taken to be better would move the earth along what only those errors fix.
+# Periods. One ray stands for a tile, and its derivatives come from a grid. Neither is more exact.
+# Delays that are taken to be better would move the earth along what only those errors fix.
 LEAST_DELAY_ERROR = 0.008
 FIRST_PICK_ERROR, LEAST_PICK_ERROR = 0.05, 0.004  # periods
 

@@ -64,25 +64,30 @@ def sum_terms(
 
     `spacing` is the widest allowed, and `tolerance` the share of the energy allowed for the error.
     """
-    every = np.arange(len(schedule.order)).astype(np.uint8)
-    rows, now = np.zeros(len(every) + 1, np.uint8)[:-1], spacing  # a spare for `_add_pair`
+    rows, now = np.zeros(len(schedule.order) + 1, np.uint8)[:-1], spacing  # a spare for `_add_pair`
     margin = (terms.shape[2] - len(sector.times2)) // 2
     for start in range(0, len(sector.times2), WIDTH):
         mute = sector.mute[start : start + WIDTH]
         widest = 2 * np.sqrt(sector.times2[start]) * now * 2.0**sector.bits  # d(t²) = 2 t dt
         tile = _Tile(load(sector.times2, start), load(mute, 0), mute.min(), mute.max(), widest)
-        rows[:] = every
-        count, step = len(rows), 0
+        count, step = _take_all(rows), 0
         while count:
             _stack(sector, schedule, tile, rows[:count], step, work)
             count = _deliver(rows[:count], work, tolerance, terms, margin + start)
             if count > _MANY * len(rows):  # others may have passed by luck
-                rows[:], count, now = every, len(rows), _CLOSER * now
+                count, now = _take_all(rows), _CLOSER * now
             elif not step:
                 now = min(_WIDER * now, spacing)
             for row in rows[:count]:
                 _begin(sector, schedule, tile, 0, row, zeros(), zeros(), zeros(), work)
             step = len(rows)
+
+
+@inlined
+def _take_all(rows: Array) -> int:
+    for row in range(len(rows)):
+        rows[row] = row
+    return len(rows)
 
 
 @inlined
