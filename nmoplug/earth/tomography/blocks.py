@@ -1,6 +1,7 @@
 """Which blocks of unknowns an area gets, how fine their maps are, and what is likely of each."""
 
 from dataclasses import dataclass
+from itertools import pairwise
 
 import numpy as np
 
@@ -134,20 +135,13 @@ def _of_structure(area: Area, depth: Array, horizons: Array) -> list[Block]:
     """The maps that move the interfaces, at `depth`. Some of those are the `horizons`.
 
     Horizons have much of their shape in common. If each had a map of its own, the priors would
-    count that shape once for each, and would rather put it down to the near surface. So a change
-    of an interval's thickness moves all that lies beneath, and one map grows in proportion to
-    depth, as a fold does that rose while the beds were laid down.
+    count that shape once for each, and would rather put it down to the near surface. So each map
+    is of an interval's thickness, and moves all that lies beneath.
     """
-    tops = np.append(0.0, horizons[:-1])
-    spans = {f"thickness {k + 1}": each for k, each in enumerate(zip(tops, horizons, strict=True))}
-    if len(horizons) > 1:
-        spans["growth"] = 0.0, horizons[-1]
     blocks = []
-    for name, (top, base) in spans.items():
-        shallowest = horizons[horizons > top][0]
-        cosines = area.cosines(shallowest / depth[-1], DEPTH_WAVE, Kind.DEPTH)
+    for number, (top, base) in enumerate(pairwise([0.0, *horizons]), 1):
+        cosines = area.cosines(base / depth[-1], DEPTH_WAVE, Kind.DEPTH)
         prior = smoothness.smooth(cosines, DEPTH_MAP * base, base, ELLIPSE_WAVE * area.cell)
-        blocks.append(
-            Block(name, Kind.DEPTH, cosines, prior, np.interp(depth, [top, base], [0, 1]))
-        )
+        profile = np.interp(depth, [top, base], [0, 1])
+        blocks.append(Block(f"thickness {number}", Kind.DEPTH, cosines, prior, profile))
     return blocks
