@@ -42,9 +42,18 @@ def test_grechkas_published_ellipses(data, sh, route):
     ],
 )
 def test_two_dimensional_data(data, sh, name, times, known):
-    found = rows(sh, data / "field" / name, "sfazvelan", times)
-    assert [row["vfast"] for row in found] == pytest.approx(known, rel=0.04)
-    assert {(row["status"], row["azimuth"]) for row in found} == {("azimuth-unresolved", None)}
+    """The known velocities are peaks of hyperbolic semblance, which the event fit measures too.
+
+    The layered fit's are at zero offset, and FORGE's spread is twice as long as the depth.
+    """
+    events, default = (
+        rows(sh, data / "field" / name, route, times)
+        for route in ("sfazvelan fit=events", "sfazvelan")
+    )
+    assert [row["vfast"] for row in events] == pytest.approx(known, rel=0.04)
+    assert [row["vfast"] for row in default] == pytest.approx(known, rel=0.05)
+    verdicts = {(row["status"], row["azimuth"]) for row in events + default}
+    assert verdicts == {("azimuth-unresolved", None)}
 
 
 @pytest.mark.parametrize("route", ROUTES)

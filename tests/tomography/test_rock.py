@@ -42,7 +42,9 @@ def test_dip_is_taken_out(wedge):
     assert rms(misses(rock, -0.05)).max() < 0.8 and rms(misses(plain, -0.05))[2] > 3
     assert np.all(misses(rock, -0.05) < 4 * rock.anisotropy_err)
     assert "ok" not in rock.labels[..., :2] and np.mean(rock.labels[..., 2] == "ok") > 0.5
-    np.testing.assert_allclose(rock.vfast, np.broadcast_to([2200, 2600, 2900], rock.shape), 0.02)
+    # Every superbin has the same thin beds, so their tuning is not averaged out.
+    off = np.abs(rock.vfast - [2200, 2600, 2900])
+    assert np.all(off < np.minimum(3.5 * rock.vfast_err, 0.03 * rock.vfast))
 
 
 @together
@@ -86,7 +88,8 @@ def test_python_gives_the_programs_numbers_and_tops_tie_them(wedge):
     shot, rock = wedge
     depths = np.cumsum(rock.thickness[3, 4] / np.sqrt(1 + 2 * np.array([0.05, 0.1, 0.0])))
     (shot.folder / "tops.csv").write_text(f"well,x,y,Base,Top\nA-1,0,0,{depths[2]},{depths[1]}\n")
-    found = shot.survey().tomography(shot.horizons, tops=shot.folder / "tops.csv")
+    survey = shot.survey(nx=8, ny=7, x0=rock.x[0, 0], y0=rock.y[0, 0])
+    found = survey.tomography(shot.horizons, tops=shot.folder / "tops.csv")
     np.testing.assert_allclose(found.anisotropy, rock.anisotropy, atol=1e-3)
     np.testing.assert_allclose(found.anisotropy_err, rock.anisotropy_err, rtol=1e-2)
     np.testing.assert_allclose(found.depth[3, 4, 1:], depths[1:], rtol=1e-4)

@@ -25,7 +25,7 @@ from nmoplug.signal.simd.vectors import WIDTH, filled, larger, load, smaller, st
 
 MUTE = (0.62, 0.72)  # t0 / t at which a sample starts to count, and at which it counts in full
 SCAN_STEPS = 120  # over the usual range of velocities, a step is about 1 %
-_PICKED = 3  # samples of the pilot between the times at which its velocity is picked
+_PICKED = 2  # samples of the pilot between the times at which its velocity is picked
 GUIDE_RANGE = 1.25  # the scan reaches this factor beyond a guide's velocities
 NODE_SPACING = 0.16  # s between the times at which the moveout is corrected: a few periods
 # s: the pilot is smoothed by this much in each step of the fit, so that the first steps reach
@@ -108,7 +108,7 @@ def _velocities(traces: Whitened, gather: Gather, guide: Array | None) -> tuple[
     scan = Axis(SCAN_STEPS + 1, low, (high - low) / SCAN_STEPS)
     coarse = Gather(traces.data[:, ::2], gather.offsets, t0)
     semblance = sector_semblance(coarse, scan.values, 1, window=5, stretch=MUTE[1])
-    # The semblance is a mean over eleven samples, so a few of its times serve the picks.
+    # The semblance is a mean over eleven samples, so some of its times serve the picks.
     picked = Axis(-(-t0.n // _PICKED), t0.o, _PICKED * t0.d)
     near = None if guide is None else guide[::_PICKED]
     picks = pick_velocities(semblance[..., ::_PICKED], picked, scan, near, smooth=NODE_SPACING / 2)
