@@ -7,16 +7,16 @@ small one's. It is the median over the rounds, in which all the programs take tu
 import cProfile
 import os
 import pstats
+from dataclasses import replace
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
 import numpy as np
-from timing import layered, report, seconds, shell
+from timing import layered, report, seconds, shell, vscan_seconds
 
 import nmoplug
-from nmoplug.formats import rsf
 
-SIDES, ROUNDS = {"small": 4, "large": 16}, 5  # superbins along each side of a survey
+SIDES, ROUNDS = {"small": 4, "large": 14}, 3  # superbins along each side of a survey
 SURVEY = "geometry=land dx=0.2 maxoff=2.45 line=0.4 station=0.1 nt=626 beds=300 noise=1"
 READ = "segy={name}.sgy bin=200 nx={side} ny={side} x0=0 y0=0"
 PICKS = "0.35,2200,2.45,2800"  # a rough velocity
@@ -32,16 +32,15 @@ JOBS = {
     "sfaznmo": f"sfaznmo {READ} velocity=guide.rsf",
     "sfazavo, four times": f"sfazavo {READ} velocity=guide.rsf times=0.7,1.05,1.4,1.75",
 }
-VSCAN = "sfvscan < gathers.rsf offset=offsets.rsf semblance=y half=n v0=1500 dv=20 nv=151"
 SCANNED = 3  # superbins
 STEPS = {
     "filtering and weights": ("traces.py", "prepare"),
     "the starting trend": ("trend.py", "find_trend"),
-    "rays": ("moveout.py", "of"),
+    "rays": ("moveout.py", "moveout"),
     "flattening": ("flatten.py", "__call__"),
     "delays": ("delays.py", "measure"),
-    "normal equations": ("equations.py", "__call__"),
-    "errors and output": ("analysis.py", "_at_samples"),
+    "normal equations": ("misfit.py", "__call__"),
+    "errors and output": ("rows.py", "rows_of"),
 }
 
 
@@ -54,12 +53,7 @@ def prepare(folder: Path) -> list[nmoplug.Gather]:
     shell("sfnmoellipse model=model.toml > guide.rsf", folder)
     gathers = nmoplug.read_gathers(folder / "large.sgy", bin=200)
     some = [gathers[k] for k in range(0, len(gathers), SIDES["large"] + 1)]
-    fold = min(gather.fold for gather in some[:SCANNED])
-    axes = [some[0].time, nmoplug.Axis(fold), nmoplug.Axis(SCANNED)]
-    rsf.write(folder / "gathers.rsf", np.array([g.data[:fold] for g in some[:SCANNED]]), axes)
-    distances = np.array([g.distances[:fold] for g in some[:SCANNED]])
-    rsf.write(folder / "offsets.rsf", distances, axes[1:])
-    report(f"superbins of {np.mean([g.fold for g in some]):.0f} traces; sfvscan gets {fold}")
+    report(f"superbins of {np.mean([g.fold for g in some]):.0f} traces")
     return some
 
 
@@ -74,16 +68,13 @@ def first_run(folder: Path) -> None:
     report(f"the first run, which compiles: {cold:.1f} s; the next: {run(folder, job):.1f} s")
 
 
-def compare(folder: Path) -> None:
+def compare(folder: Path, superbins: list[nmoplug.Gather]) -> None:
     added = SIDES["large"] ** 2 - SIDES["small"] ** 2
     for command in JOBS.values():
         run(folder, command)  # compile
     scans, rounds = [], []
     for _ in range(ROUNDS):
-        try:
-            scans.append(run(folder, VSCAN) / SCANNED)
-        except RuntimeError:  # it is not installed
-            scans.append(np.nan)
+        scans.append(vscan_seconds(folder, superbins[:SCANNED]))
         rounds.append([(run(folder, c, "large") - run(folder, c)) / added for c in JOBS.values()])
     report(f"{'sfvscan, 151 velocities':26}{1e3 * np.median(scans):7.1f} ms a superbin")
     for name, times in zip(JOBS, np.transpose(rounds), strict=True):
@@ -92,6 +83,20 @@ def compare(folder: Path) -> None:
             f"{name:26}{1e3 * np.median(times):7.1f} ms a superbin {np.median(ratios):5.0f} x "
             f"sfvscan ({ratios.min():.0f} to {ratios.max():.0f})"
         )
+
+
+def hard_cases(gathers: list[nmoplug.Gather]) -> None:
+    """Noise alone, and many times, over the same superbins with signal and no times."""
+    rng, gathers = np.random.default_rng(0), gathers[:4]
+    noise = [replace(g, data=rng.normal(size=g.data.shape)) for g in gathers]
+
+    def cost(gathers: list[nmoplug.Gather], count: int) -> float:
+        times = np.linspace(0.7, 2.1, count) if count else None
+        return seconds(lambda: [nmoplug.estimate(gather, times) for gather in gathers], 2)
+
+    plain = cost(gathers, 0)
+    report(f"noise alone: {cost(noise, 0) / plain:.1f}; at 4 times: {cost(noise, 4) / plain:.1f}")
+    report(", ".join(f"{n} times: {cost(gathers, n) / plain:.1f}" for n in (4, 16, 64, 128)))
 
 
 def where_the_time_goes(gathers: list[nmoplug.Gather]) -> None:
@@ -113,6 +118,7 @@ def where_the_time_goes(gathers: list[nmoplug.Gather]) -> None:
 if __name__ == "__main__":
     with TemporaryDirectory() as scratch:
         superbins = prepare(Path(scratch))
-        compare(Path(scratch))
+        compare(Path(scratch), superbins)
         first_run(Path(scratch))
+        hard_cases(superbins)
         where_the_time_goes(superbins)
