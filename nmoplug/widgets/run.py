@@ -47,6 +47,7 @@ class RunExplorer(Explorer):
             in_a_row(effective, PER_EVENT),
             rock and in_a_row(rock, PER_EVENT),
         )
+        self._gridded = effective
         self._open, self._wells, self._lines = open_gathers, wells, lines
         self._asked = False  # for a gather
         self._read = lru_cache(maxsize=4)(lambda index: self.gathers[index])
@@ -57,6 +58,11 @@ class RunExplorer(Explorer):
     @cached_property
     def gathers(self) -> Gathers:
         return self._open()
+
+    @cached_property
+    def _intervals(self) -> Ellipses:
+        """They are differenced on the grid, since an overburden's imprint shows only on a map."""
+        return in_a_row(dix(self._gridded), PER_EVENT)
 
     def _lay_out(self) -> None:
         def axes(left: float, bottom: float, wide: float, tall: float, **more: Any) -> Any:
@@ -138,9 +144,11 @@ class RunExplorer(Explorer):
         return column + across.n * np.arange(down.n), down
 
     def _cube(self, kind: str, bins: Any = slice(None)) -> Ellipses:
-        """Some superbins of one kind of ellipses. Only those are differenced."""
+        """Some superbins of one kind of ellipses. Of a time-sampled cube, only they are done."""
         if kind == ROCK and self._rock is not None:
             return self._rock.at(bins)
+        if kind == INTERVAL and not self._effective.time:
+            return self._intervals.at(bins)
         return dix(self._effective.at(bins)) if kind == INTERVAL else self._effective.at(bins)
 
     def _event_of(self, cube: Ellipses, when: float) -> Ellipses:

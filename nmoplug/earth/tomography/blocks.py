@@ -22,6 +22,9 @@ _PADDING = 2  # cells beyond the rays: a sum of cosines is level at the edge of 
 SLOWNESS_MAP, SLOWNESS_MEAN = 0.15, 0.15
 ELLIPSE_MAP, ELLIPSE_MEAN = 0.08, 0.08
 ETA_MAP, ETA_MEAN, USUAL_ETA = 0.05, 0.1, 0.04
+# Of the ratio of a fill that is neither dry nor liquid, which this keeps between the two. Converted
+# waves are alike in all the superbins, and would pass for a ratio that no cracks have.
+FILL_SPREAD = 0.15
 DEPTH_MAP = 0.1  # of the depth
 # The largest likely rms of these delays, in periods; that of tuning is for a unit of ln stretch.
 STATICS_MAP, TUNING_SLOPE = 0.5, 1.0
@@ -71,6 +74,7 @@ def level_earth(area: Area, layering: Layering, velocities: Array, tuning: Tunin
     )
     intervals = np.eye(len(layering.counts))[layering.interval[::2]]
     chances, means, spreads = FILLS  # of the ratio in cos 2φ, which is half of that in cos⁴φ
+    spreads = np.minimum(spreads, FILL_SPREAD)
     for own in intervals.T:
         fill = smoothness.Prior((2 * spreads[:, None]) ** 2, 2 * means, chances)
         blocks.append(Block("ratio", Kind.RATIO, Patterns(own[:, None]), fill))
