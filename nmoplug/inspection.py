@@ -164,7 +164,7 @@ def explore(
         with rsf.Reader(path) as reader:
             header = reader.header
     measured = source if isinstance(source, Ellipses) else read_ellipses(path)
-    if measured.is_rock or (measured.grid is None and measured.x.size > 1):
+    if measured.has_depths or (measured.grid is None and measured.x.size > 1):
         raise InputError("give measured ellipses on a grid, and the rock's as rock=")
     effective = dix(measured, inverse=True) if measured.interval else measured
     own = rock if rock is None or isinstance(rock, Ellipses) else read_ellipses(rock)

@@ -1,4 +1,4 @@
-"""How near the truth two cubes are: python score.py TRUE MEASURED ROCK"""
+"""How near the truth some interval cubes are: python score.py TRUE CUBE..."""
 
 import sys
 
@@ -16,12 +16,11 @@ def rms(values):
     return np.sqrt(np.nanmean(np.abs(values) ** 2, axis=(0, 1)))
 
 
-true, *cubes = map(nmoplug.read_ellipses, sys.argv[1:])
-for name, cube in zip(("sfazvelan | sfgendix", "sfaztomo"), cubes, strict=True):
-    ok, off = cube.labels == "ok", arrows(cube) - arrows(true)
-    print(name)
-    print("  miss in each interval, points:", rms(off).round(2))
-    print("  stated:", (np.sqrt(2) * rms(cube.anisotropy_err)).round(2))
+true = nmoplug.read_ellipses(sys.argv[1]).in_unit("m")
+for name in sys.argv[2:]:
+    cube = nmoplug.read_ellipses(name).in_unit("m")
+    print(f"{name}, in each interval")
+    print("  miss of anisotropy, points:", rms(arrows(cube) - arrows(true)).round(2))
+    print("  as its errors would have it:", (np.sqrt(2) * rms(cube.anisotropy_err)).round(2))
     print("  miss of vfast, %:", (100 * rms(cube.vfast / true.vfast - 1)).round(1))
-    print(f"  ok where the rock has over 2.5 %: {ok[true.anisotropy > 2.5].mean():.0%}")
-    print(f"  ok where it has under 0.2 %: {ok[true.anisotropy < 0.2].mean():.0%}")
+    print("  ok, %:", (100 * np.mean(cube.labels == "ok", axis=(0, 1))).round())

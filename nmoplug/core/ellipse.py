@@ -261,14 +261,19 @@ class Ellipses(Result):
         return replace(self, unit=unit or self.unit, grid=grid, **arrays)
 
     @property
-    def is_rock(self) -> bool:
-        """Whether these are intervals of the rock, which have depths."""
+    def has_depths(self) -> bool:
+        """Whether these are intervals with the columns of a rock cube."""
         return self.interval and any(np.isfinite(getattr(self, name)).any() for name in ROCK)
+
+    @property
+    def is_rock(self) -> bool:
+        """Whether these are the rock's own intervals, and not measured ones that got depths."""
+        return self.has_depths and not np.isin(self.fit, (Method.EVENTS, Method.LAYERS)).any()
 
     @property
     def columns(self) -> tuple[str, ...]:
         """The names of the values that a table of these ellipses holds."""
-        return tuple(self.COLUMNS if self.is_rock else PLAIN_COLUMNS)
+        return tuple(self.COLUMNS if self.has_depths else PLAIN_COLUMNS)
 
     def column(self, name: str) -> Array:
         """The values of one of `columns`, by its `name`, with one for each ellipse."""

@@ -13,7 +13,7 @@ def with_depths(intervals: Ellipses) -> Ellipses:
     Along vertical cracks the NMO velocity is the vertical one times √(1 + 2δ), so the fast velocity
     is taken, and the depths are too large by about δ. Below a missing interval there are none.
     """
-    if intervals.is_rock:
+    if intervals.has_depths:
         return intervals
     half_times = np.diff(intervals.t0, axis=-1, prepend=0.0) / 2
     thickness = np.where(half_times == 0, 0, intervals.vfast * half_times)

@@ -85,7 +85,7 @@ def intervals(spool: Spool, times: Array | None) -> Ellipses:
             differenced = not block.interval
             parts.append(dix(block) if differenced else block)
             continue
-        if block.is_rock:
+        if block.has_depths:
             raise InputError("the rock has its intervals already; leave times= and horizons= out")
         own = np.broadcast_to(times, (spool.grid.size, count))[first : first + len(block.x)]
         parts.append(dix(dix(block, inverse=True) if block.interval else block, own))

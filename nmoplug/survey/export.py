@@ -94,7 +94,7 @@ class Held:
         self.unit, self.time, self.count = result.unit, result.time, result.shape[-1]
         self.avo = isinstance(result, AzimuthalAvo)
         self.interval = isinstance(result, Ellipses) and result.interval
-        self.rock = isinstance(result, Ellipses) and result.is_rock
+        self.rock = isinstance(result, Ellipses) and result.has_depths
 
     def blocks(self) -> Iterator[Any]:
         yield type(self._result).joined([self._result])  # type: ignore[list-item]

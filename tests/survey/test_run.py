@@ -147,7 +147,10 @@ def test_recorded_data_claim_no_fractures(data, tmp_path, name, caplog):
     outcome = Survey(data / f"field/{name}.sgy").run(tmp_path)
     assert "ok" not in outcome.rock.labels
     assert re.match("No interval is|The data say nothing", outcome.conclusion[0])
-    assert ("2-D line" in (tmp_path / "report.html").read_text()) == name.startswith("forge")
+    page = (tmp_path / "report.html").read_text()
+    assert ("2-D line" in page) == name.startswith("forge")
+    # No tomography was possible, so the intervals are not called the rock's.
+    assert "These are measured ellipses" in page and "The rock under" not in page
 
 
 def test_a_line_of_binned_gathers_in_a_pipe_gets_velocities_and_no_strike(sh):

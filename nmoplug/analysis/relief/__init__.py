@@ -1,1 +1,1 @@
-"""Lateral changes of velocity, as the relief of the horizons shows them: docs/relief.md."""
+"""Lateral changes of velocity, as the relief of the horizons shows them: docs/corrections.md."""

@@ -277,7 +277,7 @@ def write_ellipses(
     ...     write_ellipses(f"{folder}/one.rsf", Ellipses.from_axes(1.0, 2200, 2000, 30, unit="m"))
     """
     grid, events = ellipses.whole_grid(), ellipses.time or ellipses.shape[-1]
-    interval, rock = ellipses.interval, ellipses.is_rock
+    interval, rock = ellipses.interval, ellipses.has_depths
     with create(
         target, events, grid, ellipses.unit, interval=interval, rock=rock, parent=parent
     ) as write:
