@@ -4,6 +4,8 @@ They are measured as the layered fit measures them, against pilots of like offse
 pooled in offset-vector tiles and in windows of time.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 from scipy.ndimage import map_coordinates
 
@@ -23,6 +25,13 @@ from nmoplug.earth.tomography.tiles import offsets_of
 _CLOSEST = 0.4  # periods between reflectors: where horizons meet, they are kept this far apart
 
 
+class Measured(NamedTuple):
+    delays: Array  # (tiles, windows) [s]
+    information: Array  # about one over their variances
+    energy: Array  # (tiles, layers): the sums of the traces' weighted products with their pilots
+    folds: Array  # and those of the weights
+
+
 def measure_delays(
     superbins: Superbins,
     earth: Earth,
@@ -30,8 +39,8 @@ def measure_delays(
     apertures: Array,
     migrated: bool,
     smooth: bool,
-) -> tuple[Array, Array]:
-    """The delay [s] of each tile in each window, and about one over its variance.
+) -> Measured:
+    """The delay of each tile in each window, and the energy of its reflections.
 
     `traced` starts with the tiles' rays. Offsets beyond the layers' `apertures` are muted. If
     `smooth`, frequencies above the dominant one are left out, lest they skip a cycle.
@@ -55,12 +64,13 @@ def measure_delays(
         moveout = (np.sqrt(np.maximum(squares, 0)) + tuning) ** 2 - t0**2
         nodes = (tiles.traces.reshape(-1, 2) - tables.low).T / tables.spacing
         late = map_coordinates(statics, nodes, order=1, mode="nearest").reshape(-1, 2).sum(axis=1)
-        delays, weights = _of_traces(traces, t0, moveout, apertures, late, smooth)
-        return tiles.members @ np.array([weights * delays, weights])
+        return tiles.members @ _of_traces(traces, t0, moveout, apertures, late, smooth)
 
     sums = np.hstack(in_threads(of_superbin, range(len(superbins))))
     delays, information = _in_windows(sums[0], sums[1], pooling)
-    return delays.clip(-superbins.period / 2, superbins.period / 2), information
+    return Measured(
+        delays.clip(-superbins.period / 2, superbins.period / 2), information, *sums[2:]
+    )
 
 
 def _in_windows(weighted: Array, weights: Array, pooling: Array) -> tuple[Array, Array]:
@@ -83,8 +93,10 @@ def _of_traces(
     apertures: Array,
     statics: Array,
     smooth: bool,
-) -> tuple[Array, Array]:
-    """Each trace's delay at each reflector, behind their mean, and one over its variance."""
+) -> Array:
+    """For each trace and reflector: its weighted delay behind their mean, and that weight, which is
+    one over its variance; and its parts in the last two of `Measured`.
+    """
     frame = Flattener(traces, t0)
     flat = frame(moveout, apertures / traces.length, statics, np.ones(len(statics)))
     found = measure(flat, frame, smooth, False)
@@ -96,4 +108,5 @@ def _of_traces(
     quality = trace_quality(flat, found, frame)[:, None]
     weights = (quality * flat.weights * sharpness[frame.ring_of]).astype(float)
     delays -= np.sum(weights * delays, axis=0) / (weights.sum(axis=0) + 1e-30)
-    return delays * flat.cosines, weights / flat.cosines**2
+    of_delays = weights * delays / flat.cosines, weights / flat.cosines**2
+    return np.array([*of_delays, flat.weights * found.correlation, flat.weights])

@@ -20,7 +20,7 @@ from nmoplug.earth.tomography.misfit import Misfit, Rows
 from nmoplug.earth.tomography.picks import Picks
 from nmoplug.earth.tomography.superbins import Superbins
 from nmoplug.earth.tomography.tiles import offsets_of
-from nmoplug.earth.tomography.tuning import TERMS, UNSEEN, Tuning, weakness
+from nmoplug.earth.tomography.tuning import TERMS, Tuning, unseen_slope, weakness
 
 MOST_PASSES = 10
 # Of a step's χ² for each resolved unknown. Under the first, the step is within the errors. Under
@@ -64,7 +64,8 @@ def fit_area(
     paths = np.sqrt(times * np.cumsum(velocities**2 * np.diff(times, prepend=0)))  # Vrms t0
     fastest = THIN_BEDS * np.maximum(velocities, np.append(velocities[2:], velocities[-2:]))
     apertures = widest_offsets(times, (paths / times) ** 2, fastest**2, STRETCH)
-    used = np.hypot(*offsets_of(superbins.ends).T)[:, None] < apertures[1::2]
+    distances = np.hypot(*offsets_of(superbins.ends).T)[:, None]
+    used = distances < apertures[1::2]
     if not (used[np.isin(superbins.of_tile, sample.superbins)] & sample.measured.any(axis=0)).any():
         return None
     area = start.area_of(superbins, picks, paths[-1] / 2, migrated)
@@ -77,7 +78,7 @@ def fit_area(
     afresh, left, most = True, None, solver.most_unknowns(bases)
     for number in range(MOST_PASSES):
         traced = rays.trace(earth.tables(), rows.ends, rows.kept & afresh, migrated)
-        delays, information = measure_delays(
+        delays, information, energy, folds = measure_delays(
             superbins, earth, traced, apertures, migrated, not number
         )
         if number == 0:
@@ -109,7 +110,10 @@ def fit_area(
         if converged := not afresh and size < CONVERGED:
             break
     own = misfit.jacobian.columns[[block.kind for block in earth.blocks].index(Kind.TUNING)]
-    posterior.allow_for(UNSEEN * area.period * misfit.normal[:, own][:, ::TERMS])
+    angles = (distances * velocities * times / paths**2) ** 2 / 2
+    unseen = unseen_slope(energy, folds, superbins.rings, angles)
+    log.debug(f"the unseen tuning has a slope of {unseen:.2f} periods")
+    posterior.allow_for(unseen * area.period * misfit.normal[:, own][:, ::TERMS])
     assert left is not None
     return Fit(
         area, earth, posterior, sample, rows, weights, left, points, information[used], converged

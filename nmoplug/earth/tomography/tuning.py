@@ -16,6 +16,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.ndimage import uniform_filter1d
 
+from nmoplug.analysis.layers.calibration import UNSEEN
+from nmoplug.analysis.layers.results.errors import amplitude_drift
 from nmoplug.core.arrays import Array
 from nmoplug.earth.tomography.tiles import RINGS
 
@@ -25,9 +27,6 @@ JITTER = (
     0.04  # its rms, over that of the slope; full-wave synthetics of thin beds give 0.03 to 0.04
 )
 MEMORY = 0.3  # of ln stretch: the slope changes by about its own size over this
-# Beds whose amplitudes change unalike with offset give a straight tuning with no bend or jitter. It
-# passes for velocity, and no fit can see it. This slope [periods] holds the misses on synthetics.
-UNSEEN = 0.2
 WITH_ELLIPTICITY = 2.0  # the relative change of the tuning, over the ellipticity that makes it
 
 
@@ -44,6 +43,19 @@ class Tuning:
         series = MEMORY * (stretch[..., None] / MEMORY) ** _POWERS / _POWERS.cumprod()
         jitter = JITTER * np.eye(RINGS)[np.broadcast_to(rings, stretch.shape)]
         return self.strengths[windows][..., None] * np.concatenate([series, jitter], axis=-1)
+
+
+def unseen_slope(energy: Array, folds: Array, rings: Array, angles: Array) -> float:
+    """The likely size, in periods, of the straight part of the tuning that has no bend or jitter.
+
+    It passes for velocity, and no fit can see it. As in the layered fit, it goes with how unalike
+    the reflectors' amplitudes change with the `angles`, tan² θ / 2. The arrays are of the tiles and
+    the layers, and are pooled in the tiles' `rings`.
+    """
+    members = np.eye(RINGS)[rings].T
+    total = members @ folds + 1e-30
+    means = members @ energy / total, total, members @ (folds * angles) / total
+    return UNSEEN["tuning"] * amplitude_drift(*means, energy.sum(axis=0) > 0) / (2 * np.pi)
 
 
 def weakness(information: Array) -> Array:

@@ -19,9 +19,8 @@ from nmoplug.analysis.layers.results.verdict import Verdict
 from nmoplug.core.arrays import Array, median
 
 _MEMORY = 0.3  # s: how far down multiples carry anisotropy, and how long their errors are alike
-_GAIN_WIDTH = (
-    2.5  # reflectors: AVO that is common to a Gaussian this wide is gain, and tunes nothing
-)
+# Reflectors: AVO that is common to a Gaussian this wide is gain, and tunes nothing.
+_GAIN_WIDTH = 2.5
 _VELOCITY, _ELLIPTICITY = np.array([1.0, 0, 0]), np.array([0, 1.0, 1.0])
 
 
@@ -55,7 +54,7 @@ def unseen_errors(fit: Fit, verdict: Verdict) -> dict[str, Array]:
         the beds beside it, which moves the step by a part of a period.
     """
     earth = fit.earth
-    drift = _amplitude_drift(fit, verdict) * fit.frame.traces.period / (2 * np.pi)  # s
+    drift = _drift_of(fit, verdict) * fit.frame.traces.period / (2 * np.pi)  # s
     ellipticity = earth.layers(*ELLIPSE) * _ELLIPTICITY
     steps = np.diff(ellipticity, axis=0, append=ellipticity[-1:])
     steps[1:] += steps[:-1].copy()  # the fit can have put the step at the base above
@@ -82,23 +81,29 @@ def _slow_changes(earth: Earth) -> Array:
     return (bumps / np.linalg.norm(bumps, axis=1, keepdims=True))[:, None]
 
 
-def _amplitude_drift(fit: Fit, verdict: Verdict) -> float:
-    """The rms slope of the reflectors' ln amplitude against tan² θ / 2, apart from their gain."""
+def _drift_of(fit: Fit, verdict: Verdict) -> float:
     frame, delays = fit.frame, fit.delays
     energy = frame.members @ (fit.flat.weights * delays.correlation) / delays.weights
     squares = frame.members @ frame.traces.distances**2 / np.diff(frame.edges)
     angles = squares[:, None] * Apertures(fit.earth).tangents2 / 2
+    return amplitude_drift(energy, delays.weights, angles, verdict.coherent)
 
-    shares = delays.weights * (energy > 0)
+
+def amplitude_drift(energy: Array, folds: Array, angles: Array, coherent: Array) -> float:
+    """The rms slope of the `coherent` reflectors' ln amplitude, apart from their gain.
+
+    The other arguments are shaped (rings, reflectors). The slope is against `angles`, tan² θ / 2.
+    """
+    shares = folds * (energy > 0)
     shares /= shares.sum(axis=0) + TINY
-    angles -= np.sum(shares * angles, axis=0)
+    angles = angles - np.sum(shares * angles, axis=0)
     spans = np.sum(shares * angles**2, axis=0)
     slopes = np.sum(shares * angles * energy, axis=0) / (
         2 * spans * np.sum(shares * energy, 0) + TINY
     )
 
     weights, near = (
-        np.minimum(spans, median(spans)) * verdict.coherent + TINY,
+        np.minimum(spans, median(spans)) * coherent + TINY,
         averages(len(spans), _GAIN_WIDTH),
     )
     departures = slopes - (weights * slopes) @ near / (weights @ near)
