@@ -7,7 +7,8 @@ from functools import cache
 from threading import Lock
 from typing import Any, TypeVar
 
-Item, Outcome = TypeVar("Item"), TypeVar("Outcome")
+Item = TypeVar("Item")
+Outcome = TypeVar("Outcome")
 
 
 def thread_count() -> int:

@@ -122,7 +122,7 @@ def _own(file: TraceFile, stamp: Stamp, worker: str) -> TraceFile:
             raise _another_file(worker, file.path)
         if found == stamp:
             return file
-        return _Copy(**vars(file) | {"stamp": written_stamp(file.path)})
+        return _Copy(**vars(replace(file, stamp=written_stamp(file.path))))
     raise InputError(f"{worker} cannot read {file.path}; {_CURE}")
 
 

@@ -84,8 +84,9 @@ class _Windows:
         """
         sums = self.moments @ np.column_stack([weights, weights[:, None] * values])
         total = sums[0, :, :1] + _NOTHING
-        middle, square, level, mixed = sums[1, :, :1], sums[2, :, :1], *sums[:2, :, 1:]
-        middle, square, level, mixed = (each / total for each in (middle, square, level, mixed))
+        means = sums / total
+        middle, square = means[1, :, :1], means[2, :, :1]
+        level, mixed = means[0, :, 1:], means[1, :, 1:]
         stiffness = trend / (square - middle**2 + TREND_DAMPING)
         return total, middle, stiffness, level, stiffness * (mixed - middle * level)
 

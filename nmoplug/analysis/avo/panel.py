@@ -57,7 +57,7 @@ class Amplitudes:
 
     def at(self, times: Array) -> Array:
         """The amplitudes at `times`, shaped (rows, traces)."""
-        return self._cubics.at(np.float32((times - self.time.o) / self.time.d))
+        return self._cubics.at(((times - self.time.o) / self.time.d).astype(np.float32))
 
 
 def analytic(series: Array) -> Array:

@@ -167,7 +167,8 @@ def fit_moveout(
         step = _step(of_nodes, gradient, curvature, noise)
         varying = (step[:, None] @ of_nodes)[:, 0].astype(np.float32)  # (nodes, traces)
         left = np.sum(gradient - curvature * varying, axis=0)
-        constant = np.float32(_step(of_traces, left, curvature.sum(axis=0), noise) @ of_traces)
+        constant = _step(of_traces, left, curvature.sum(axis=0), noise) @ of_traces
+        constant = constant.astype(np.float32)
         moves = np.matmul(varying.T, hats, out=weighted)
         moves *= rate
         moves += constant[:, None] / np.float32(traces.time.d)
@@ -199,7 +200,7 @@ def correlate(
     A trace's pilot leaves out its own `stations`, which would hold it where it is.
     """
     weights = moveout.weights
-    flat = _flattened(traces, moveout.positions, np.float32(weights > 0))
+    flat = _flattened(traces, moveout.positions, (weights > 0).astype(np.float32))
     weighted = flat * weights
     stack = weighted.sum(axis=0)
     pilots = _sum_of_others(weighted, stations) * weights / (weights.sum(axis=0) + 1)

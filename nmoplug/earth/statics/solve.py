@@ -125,7 +125,7 @@ def build_equations(
         blocks.append((own, (_ROUNDED * (design @ basis)).astype(np.float32)))
         traces.append((ends, root**2))
         misfit += delays[:, 0] @ delays[:, 0]
-        freedom += len(root) - np.count_nonzero(distinct)
+        freedom += len(root) - int(distinct.sum())
     ends, weights = (np.concatenate(parts, axis=-1) for parts in zip(*traces, strict=True))
     shared = sparse.csr_array((weights, tuple(ends)), (count, count))
     shared = shared + shared.T

@@ -66,7 +66,7 @@ def measure_delays(
         late = map_coordinates(statics, nodes, order=1, mode="nearest").reshape(-1, 2).sum(axis=1)
         return tiles.members @ _of_traces(traces, t0, moveout, apertures, late, smooth)
 
-    sums = np.hstack(in_threads(of_superbin, range(len(superbins))))
+    sums: Array = np.hstack(in_threads(of_superbin, range(len(superbins))))
     delays, information = _in_windows(sums[0], sums[1], pooling)
     return Measured(
         delays.clip(-superbins.period / 2, superbins.period / 2), information, *sums[2:]

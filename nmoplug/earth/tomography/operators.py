@@ -103,8 +103,8 @@ def _gram(first: tuple[Array, ...], second: tuple[Array, ...], weights: Array, o
         if begin == end or weights[row] == 0:
             continue
         # Four rows of `out` at a time share the loads of B. Maps have about four nodes to a leg.
-        first, last = np.int64(a_starts[row]), np.int64(a_starts[row + 1])
-        for i in range(first, last - 3, 4):
+        start, last = np.int64(a_starts[row]), np.int64(a_starts[row + 1])
+        for i in range(start, last - 3, 4):
             f0, f1 = weights[row] * a[i], weights[row] * a[i + 1]
             f2, f3 = weights[row] * a[i + 2], weights[row] * a[i + 3]
             r0, r1, r2, r3 = a_columns[i], a_columns[i + 1], a_columns[i + 2], a_columns[i + 3]
@@ -114,7 +114,7 @@ def _gram(first: tuple[Array, ...], second: tuple[Array, ...], weights: Array, o
                 out[r1, column] += f1 * value
                 out[r2, column] += f2 * value
                 out[r3, column] += f3 * value
-        for i in range(last - (last - first) % 4, last):
+        for i in range(last - (last - start) % 4, last):
             factor, target = weights[row] * a[i], a_columns[i]
             for j in range(begin, end):
                 out[target, b_columns[j]] += factor * b[j]
@@ -174,5 +174,5 @@ class Jacobian:
             normal[self.columns[b], self.columns[a]] = part
             normal[self.columns[a], self.columns[b]] = part.T
 
-        in_threads(fill, zip(*np.tril_indices(len(parts)), strict=True))
+        in_threads(fill, [(a, b) for a in range(len(parts)) for b in range(a + 1)])
         return normal
