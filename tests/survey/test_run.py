@@ -48,7 +48,8 @@ def test_a_small_survey_gets_its_files_its_reasons_and_its_anisotropy(ran):
     assert "were not suppressed" in (sh.folder / "run/report.html").read_text()
     assert "horizon1 to horizon2" in done.stdout
     rock = nmoplug.read_ellipses(sh.folder / "run/rock.rsf")
-    assert rock.is_rock and np.abs(rock.t0 - [0.6, 1.0]).max() < 0.003
+    assert rock.has_depths and not rock.is_rock
+    assert np.abs(rock.t0 - [0.6, 1.0]).max() < 0.003
     assert np.abs(rock.anisotropy.mean(axis=(0, 1)) - 5).max() < 1.5
     assert sh("sfazattr < run/rock.rsf csv=y").stdout == (sh.folder / "run/rock.csv").read_text()
 
