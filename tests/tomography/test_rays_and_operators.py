@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from nmoplug import Model, traveltimes
+from nmoplug import Axis, Gather, Model, traveltimes
 from nmoplug.earth.tomography import rays, smoothness
 from nmoplug.earth.tomography.blocks import Area, level_earth
 from nmoplug.earth.tomography.earth import Kind
@@ -11,6 +11,7 @@ from nmoplug.earth.tomography.layering import Layering
 from nmoplug.earth.tomography.maps import Cosines
 from nmoplug.earth.tomography.misfit import Misfit, Rows
 from nmoplug.earth.tomography.picks import Picks
+from nmoplug.earth.tomography.superbins import Superbins, joined
 from nmoplug.earth.tomography.tiles import Tiles
 from nmoplug.earth.tomography.tuning import Tuning
 
@@ -46,8 +47,7 @@ def test_times_are_those_of_exact_rays_through_dipping_fractured_rock():
     size = np.log(1.08)  # the slow axis is at 30 degrees from x, which is the azimuth 60
     for kind, part in ((Kind.C, np.cos), (Kind.S, np.sin)):
         unknowns(earth, "ellipse 2", kind)[1][0] = size * part(np.radians(60))
-    rounded = np.exp(size + np.hypot(size, rays.FAINT) - rays.FAINT)
-    across, along = (1 / rounded - 1) / 2, (np.exp(2 * size) / rounded - 1) / 2
+    across, along = (np.exp(-2 * size) - 1) / 2, 0.0
     cracks = {"delta1": along, "epsilon1": along, "delta2": across, "epsilon2": across}
     cracks |= {"delta3": (along - across) / (1 + 2 * across), "symmetry": "orthorhombic"}
     base = {"depth": earth.depth[5], "dip": 12, "azimuth": 90}
@@ -60,6 +60,46 @@ def test_times_are_those_of_exact_rays_through_dipping_fractured_rock():
     )
     exact = traveltimes(model, ends[:, 2:] - ends[:, :2], (ends[:, 2:] + ends[:, :2]) / 2)
     np.testing.assert_allclose(times(earth, ends)[:, [1, 5]], exact, atol=2e-5)
+
+
+def test_a_lateral_gradient_bends_the_rays_into_circles():
+    earth, ends, gradient = level(), pairs(np.random.default_rng(6), 40), 0.3
+    earth.eta = 0.0
+    tables = earth.tables()
+    speeds = (2000 + gradient * earth.grid[0])[:, None]
+    tables.rock[..., [rays.WXX, rays.WYY, rays.WZZ]] = speeds[..., None] ** -2
+    tables.gradients[..., 0] = -gradient / speeds
+    # The reflector is a mirror, so the time is the direct ray's to the receiver's image.
+    squares = np.sum((ends[:, 2:] - ends[:, :2]) ** 2, axis=1) + (2 * earth.depth[5]) ** 2
+    at_ends = np.prod(2000 + gradient * ends[:, ::2], axis=1)
+    exact = np.arccosh(1 + gradient**2 * squares / (2 * at_ends)) / gradient
+    straight, bent = (
+        rays.trace(tables._replace(bending=share), ends, np.ones((40, 8), bool), False).times[:, 5]
+        for share in (0.0, 1.0)
+    )
+    assert np.abs(bent - exact).max() < 0.1 * np.abs(straight - exact).min()
+
+
+def slowing_of_axes(mean, wave):
+    """The ellipticity of a map with one wave, and ln of the slowing along x and along y."""
+    earth = level()
+    block, c = unknowns(earth, "ellipse 2", Kind.C)
+    c[0], c[(block.basis.orders == [1, 0]).all(axis=1)] = mean, wave
+    w = earth.tables().rock[3][..., [rays.WXX, rays.WYY]]
+    return earth.values(Kind.C)[3], np.log(w * 2600**2) / 2
+
+
+def test_a_corridors_side_lobes_leave_the_velocity_along_its_strike():
+    ellipticity, slowing = slowing_of_axes(0.04, 0.029)
+    assert ellipticity.min() < -1e-3
+    np.testing.assert_allclose(slowing[..., 1], 0, atol=5e-5)
+
+
+def test_crosswise_fractures_each_slow_the_rock_across_their_own_strike():
+    ellipticity, slowing = slowing_of_axes(0.01, 0.04)
+    strong = np.abs(ellipticity) > 0.02
+    assert np.ptp(np.sign(ellipticity[strong])) == 2
+    np.testing.assert_allclose(slowing.min(axis=-1)[strong], 0, atol=1e-6)
 
 
 def test_after_migration_dip_adds_nothing_to_the_moveout():
@@ -96,13 +136,15 @@ def linearised():
     return earth, rows, traced, rows.jacobian(earth, [b.basis for b in earth.blocks], traced)
 
 
-@pytest.mark.parametrize("kind", [Kind.SLOWNESS, Kind.C, Kind.S, Kind.ETA, Kind.RATIO, Kind.DEPTH])
+@pytest.mark.parametrize(
+    "kind", [Kind.SLOWNESS, Kind.C, Kind.S, Kind.ETA, Kind.RATIO, Kind.BENDING, Kind.DEPTH]
+)
 def test_derivatives_are_those_of_the_times(linearised, kind):
     earth, rows, _, jacobian = linearised
     rng, step = np.random.default_rng(3), np.zeros(len(earth.unknowns))
     for block, _ in earth.of_kind(kind):
         step[earth.columns[block]][:2] = rng.normal(size=min(block.basis.size, 2))
-    step *= {Kind.DEPTH: 1.0, Kind.RATIO: 0.1}.get(kind, 5e-4)
+    step *= {Kind.DEPTH: 1.0, Kind.RATIO: 0.1, Kind.BENDING: 0.1}.get(kind, 5e-4)
 
     def moved(sign):
         earth.unknowns += sign * step
@@ -146,3 +188,36 @@ def test_the_evidence_finds_a_maps_size_and_smoothness(size, length):
         prior.revise(prior.log_evidence(np.full(cosines.size, noise**-2), observed / noise**2))
     seen = (spectrum > 10 * noise**2) & (cosines.wavenumbers > 0)
     assert np.median(np.abs(np.log(prior.variances / spectrum)[seen])) < 0.5
+
+
+@pytest.mark.parametrize("strike", [0.4, 2.1])
+def test_a_corridor_gets_a_prior_that_is_smooth_along_it_alone(strike):
+    cosines = Cosines(np.zeros(2), np.full(2, 4000.0), 500)
+    points = np.indices((50, 50)).reshape(2, -1).T * 80.0 + 40
+    across = (points - 2000) @ [-np.sin(strike), np.cos(strike)]
+    true = cosines.at(points).T @ (0.08 * np.exp(-((across / 250) ** 2) / 2)) / len(points)
+    information = np.full(cosines.size, 1e-3**-2)
+    noisy = true + 1e-3 * np.random.default_rng(7).normal(size=cosines.size)
+    misses = []
+    for corridors in (False, True):
+        prior = smoothness.smooth(cosines, 0.08, 0.08, 600, corridors)
+        for _ in range(10):
+            prior.revise(prior.log_evidence(information, information * noisy))
+        misses.append(np.linalg.norm(noisy / (1 + 1 / (information * prior.variances)) - true))
+    assert misses[1] < 0.85 * misses[0]
+
+
+def test_the_errors_of_a_table_of_statics_reach_the_tiles_of_a_turned_survey(tmp_path):
+    rng, origin, turn = np.random.default_rng(8), np.array([5e5, 4e6]), np.radians(30)
+    axes = np.array([[np.cos(turn), np.sin(turn)], [-np.sin(turn), np.cos(turn)]])
+
+    def errors(_, places):
+        return 1e-6 * (places - origin) @ axes.T  # two draws: a ramp along each axis
+
+    data, offsets = rng.normal(size=(200, 200)), rng.uniform(-900, 900, (200, 2))
+    midpoints, place = rng.uniform(-50, 50, (200, 2)), origin + [300, 100]
+    gather = Gather(data, offsets, Axis(200, 0, 0.004), midpoints, *place, "m", errors)
+    with (tmp_path / "spool").open("w+b") as spool:
+        superbins = Superbins([joined([gather], origin, axes)], 100.0, spool)
+    expected = 1e-6 * (superbins.ends[:, :2] + superbins.ends[:, 2:])
+    np.testing.assert_allclose(superbins.statics_errors, expected, atol=1e-9)

@@ -11,6 +11,7 @@ from nmoplug.earth.tomography import smoothness
 from nmoplug.earth.tomography.earth import Block, Earth, Kind, Patterns
 from nmoplug.earth.tomography.layering import Layering
 from nmoplug.earth.tomography.maps import Cosines
+from nmoplug.earth.tomography.tiles import HARMONICS, RINGS
 from nmoplug.earth.tomography.tuning import TERMS, Tuning
 
 # The shortest wavelength of each map, in cells. A cell is a superbin, or several small ones.
@@ -25,9 +26,10 @@ ETA_MAP, ETA_MEAN, USUAL_ETA = 0.05, 0.1, 0.04
 # Of the ratio of a fill that is neither dry nor liquid, which this keeps between the two. Converted
 # waves are alike in all the superbins, and would pass for a ratio that no cracks have.
 FILL_SPREAD = 0.15
+BENDING_MEAN, BENDING_SPREAD = 0.5, 0.5  # anything from none of it to all
 DEPTH_MAP = 0.1  # of the depth
 # The largest likely rms of these delays, in periods; that of tuning is for a unit of ln stretch.
-STATICS_MAP, TUNING_SLOPE = 0.5, 1.0
+STATICS_MAP, ACQUISITION, TUNING_SLOPE = 0.5, 0.1, 1.0
 USUAL_TUNING = 0.25  # on full-wave synthetics of thin beds it is 0.1 to 0.5
 
 
@@ -78,6 +80,8 @@ def level_earth(area: Area, layering: Layering, velocities: Array, tuning: Tunin
     for own in intervals.T:
         fill = smoothness.Prior((2 * spreads[:, None]) ** 2, 2 * means, chances)
         blocks.append(Block("ratio", Kind.RATIO, Patterns(own[:, None]), fill))
+    bending = smoothness.Prior(np.array([[BENDING_SPREAD**2]]), np.array([BENDING_MEAN]))
+    blocks.append(Block("bending", Kind.BENDING, Patterns(np.ones((len(windows), 1))), bending))
     blocks += _of_structure(area, depth, depth[layering.horizon_layers])
     for interval in range(len(layering.counts)):
         blocks += _of_an_interval(area, layering, depth, interval)
@@ -96,6 +100,9 @@ def _not_of_the_rock(area: Area, tuning: Tuning) -> list[Block]:
         # A delay that all stations share cannot be told from the depth of the first layer.
         prior = smoothness.smooth(cosines, largest, 1e-6, ELLIPSE_WAVE * area.cell)
         blocks.append(Block(name, kind, cosines, prior))
+    of_lines = smoothness.of_unknown_size(ACQUISITION * area.period, RINGS * HARMONICS)
+    rings = Patterns(np.eye(RINGS * HARMONICS))
+    blocks.append(Block("acquisition", Kind.ACQUISITION, rings, of_lines))
     shapes, largest = Patterns(np.eye(TERMS * len(tuning.paths))), TUNING_SLOPE * area.period
     of_beds = smoothness.of_unknown_size(largest, shapes.size, USUAL_TUNING * area.period)
     blocks += [
@@ -119,7 +126,7 @@ def _of_an_interval(area: Area, layering: Layering, depth: Array, interval: int)
     ) -> None:
         depth_share = np.append(0.0, depth)[np.flatnonzero(profile)[0]] / depth[-1]
         cosines = area.cosines(depth_share, max(wave, GRADIENT_WAVE * beneath), kinds[0])
-        prior = smoothness.smooth(cosines, size, mean, finest)
+        prior = smoothness.smooth(cosines, size, mean, finest, Kind.C in kinds and not beneath)
         blocks.extend(Block(f"{name} {interval + 1}", k, cosines, prior, profile) for k in kinds)
 
     whole = layering.profile(interval, 0)

@@ -16,16 +16,19 @@ from enum import Enum, auto
 from itertools import accumulate, pairwise
 
 import numpy as np
+from scipy.ndimage import gaussian_filter
 
 from nmoplug.core.arrays import Array
 from nmoplug.earth.tomography.layering import Layering
 from nmoplug.earth.tomography.maps import Cosines
-from nmoplug.earth.tomography.rays import FAINT, Tables
+from nmoplug.earth.tomography.rays import Tables
 from nmoplug.earth.tomography.smoothness import Prior
 from nmoplug.earth.tomography.tuning import Tuning
 
 ETA_LIMITS = (-0.2, 0.6)
 THINNEST = 0.05  # of a layer's typical thickness: where horizons meet, rays still need a layer
+RIPPLE = 0.006  # of ellipticity: the side lobes of a band-limited map are well under this
+STRIKE_NODES = 6  # the standard deviation of the average that gives the prevailing strike
 
 
 class Kind(Enum):
@@ -36,6 +39,7 @@ class Kind(Enum):
     S = auto()
     ETA = auto()
     RATIO = auto()
+    BENDING = auto()  # the share of ray theory's saving of time; see the top of rays.py
     DEPTH = auto()
     STATICS = auto()  # the near surface's delay at a source or a receiver [s]
     # The tuning: alike at all azimuths, in cos 2α and sin 2α, and with the rock's ellipticity.
@@ -45,6 +49,9 @@ class Kind(Enum):
     TUNING_ABOVE = auto()
     TUNING_BELOW = auto()
     TUNING_AT_STEP = auto()  # of the ellipticity, which makes the reflection's own azimuthal AVO
+    # The acquisition footprint of residual statics: a delay that goes with the offset vector, and
+    # is alike at all times and in all superbins [s].
+    ACQUISITION = auto()
     # Statics that the horizons have and the traces do not, as when they were picked on an earlier
     # stack [s].
     PICK_SHIFT = auto()
@@ -140,12 +147,17 @@ class Earth:
         spacing = float(x[1] - x[0])
         depth, slowness = self.values(Kind.DEPTH), self.values(Kind.SLOWNESS)
         c, s = self.values(Kind.C), self.values(Kind.S)
-        rock = [*np.moveaxis(ellipse(slowness, c, s), -1, 0), np.exp(2 * slowness)]
-        rock += [self.values(Kind.ETA), *np.gradient(slowness, spacing, axis=(1, 2)), c, s]
+        slowing, slopes = _slowing(c + 1j * s)
+        rock = [*np.moveaxis(ellipse(slowness, c, s, slowing), -1, 0), np.exp(2 * slowness)]
+        rock += [self.values(Kind.ETA), c, s, slopes.real, slopes.imag]
+        gradients = [
+            g for each in (slowness, c, s) for g in np.gradient(each, spacing, axis=(1, 2))
+        ]
         bases = [depth, *np.gradient(depth, spacing, axis=(1, 2))]
         low = np.array([x[0], y[0]])
         ratios = np.ascontiguousarray(self.values(Kind.RATIO, low[None])[:, 0])
-        return Tables(low, spacing, _last(bases), _last(rock), ratios)
+        bending = float(self.values(Kind.BENDING, low[None])[0, 0])
+        return Tables(low, spacing, _last(bases), _last(rock), _last(gradients), ratios, bending)
 
 
 def _last(columns: list[Array]) -> Array:
@@ -153,9 +165,27 @@ def _last(columns: list[Array]) -> Array:
     return np.ascontiguousarray(np.stack(columns, axis=-1))
 
 
-def ellipse(slowness: Array, c: Array, s: Array) -> Array:
+def _slowing(ellipticity: Array) -> tuple[Array, Array]:
+    """The e of the formula at the top, and its derivatives, from maps of C + iS: (layers, x, y).
+
+    A map is an average of the rock, with side lobes. The same average of e has side lobes too,
+    which are negative where hypot(C, S) is not. The fit would be rid of that difference by lifting
+    all the rock along the strike. So a faint ellipticity counts by its part along the strike that
+    prevails around it.
+    """
+    size = np.abs(ellipticity) + 1e-12
+    strong = ellipticity * size
+    strike = gaussian_filter(strong, STRIKE_NODES, axes=(1, 2))
+    strike += 0.1 * strong.mean(axis=(1, 2), keepdims=True)  # which decides far from any fractures
+    strike /= np.abs(strike) + 1e-30
+    excess, faint = size - (ellipticity * strike.conj()).real, np.exp(-((size / RIPPLE) ** 2))
+    slopes = faint * strike + ((1 - faint) / size + 2 * faint * excess / RIPPLE**2) * ellipticity
+    return size - faint * excess, slopes
+
+
+def ellipse(slowness: Array, c: Array, s: Array, slowing: Array | None = None) -> Array:
     """W of rock with these properties, as (Wxx, Wyy, Wxy) along a last axis."""
     size = np.hypot(c, s) + 1e-12
-    scale = np.exp(2 * slowness + np.hypot(size, FAINT) - FAINT)
+    scale = np.exp(2 * slowness + (size if slowing is None else slowing))
     mean, turn = scale * np.cosh(size), scale * np.sinh(size) / size
     return np.stack([mean + turn * c, mean - turn * c, turn * s], axis=-1)

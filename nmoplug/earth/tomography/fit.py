@@ -113,7 +113,9 @@ def fit_area(
     angles = (distances * velocities * times / paths**2) ** 2 / 2
     unseen = unseen_slope(energy, folds, superbins.rings, angles)
     log.debug(f"the unseen tuning has a slope of {unseen:.2f} periods")
-    posterior.allow_for(unseen * area.period * misfit.normal[:, own][:, ::TERMS])
+    of_tuning = unseen * area.period * misfit.normal[:, own][:, ::TERMS]
+    of_statics = misfit.right_of_tiles(superbins.statics_errors)
+    posterior.allow_for(np.hstack([of_tuning, of_statics / np.sqrt(max(len(of_statics.T), 1))]))
     assert left is not None
     return Fit(
         area, earth, posterior, sample, rows, weights, left, points, information[used], converged

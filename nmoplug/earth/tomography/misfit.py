@@ -17,7 +17,7 @@ from nmoplug.earth.tomography.layering import Layering
 from nmoplug.earth.tomography.maps import Cosines
 from nmoplug.earth.tomography.operators import Jacobian
 from nmoplug.earth.tomography.picks import Picks
-from nmoplug.earth.tomography.tiles import offsets_of
+from nmoplug.earth.tomography.tiles import HARMONICS, RINGS, offsets_of
 from nmoplug.earth.tomography.tuning import WITH_ELLIPTICITY
 
 _TUNINGS = (
@@ -28,7 +28,8 @@ _TUNINGS = (
     Kind.TUNING_BELOW,
     Kind.TUNING_AT_STEP,
 )
-_NOT_FLATTENED = (*_TUNINGS[1:], Kind.PICK_SHIFT)  # the traces still have these delays
+# The traces still have these delays.
+_NOT_FLATTENED = (*_TUNINGS[1:], Kind.ACQUISITION, Kind.PICK_SHIFT)
 
 
 class Rows:
@@ -57,12 +58,12 @@ class Rows:
         self.pair = np.nonzero(self.kept)[0]
 
     def jacobian(self, earth: Earth, bases: list[Basis], traced: rays.Rays) -> Jacobian:
-        tunings = self._tunings(earth)
+        shared = self._tunings(earth) | {Kind.ACQUISITION: self._acquisition()}
 
         def by_node(pair: tuple[Block, Basis]) -> sparse.csr_array:
             block, basis = pair
-            if block.kind in tunings:
-                return tunings[block.kind]
+            if block.kind in shared:
+                return shared[block.kind]
             if block.kind in (Kind.STATICS, Kind.PICK_SHIFT):
                 assert isinstance(basis, Cosines)
                 first = len(self.tile) if block.kind is Kind.PICK_SHIFT else 0
@@ -86,6 +87,18 @@ class Rows:
             strict=True,
         )
         return {kind: self._by_window(terms * np.c_[factor]) for kind, factor in factors}
+
+    def _acquisition(self) -> sparse.csr_array:
+        """The derivatives by the harmonics in azimuth of each ring's acquisition footprint.
+
+        Statics that repeat from line to line pass for the superbins' own moveout, so sfazstatics
+        leaves some. They shift each offset vector alike throughout the survey.
+        """
+        turn = np.exp(2j * np.angle(offsets_of(self.ends[self.tile]) @ [1, 1j]))
+        terms = np.column_stack([abs(turn), turn.real, turn.imag, (turn**2).real, (turn**2).imag])
+        rows, columns = np.indices(terms.shape).reshape(2, -1)
+        places = rows, self.ring[rows] * HARMONICS + columns
+        return sparse.csr_array((terms.ravel(), places), (len(self.pair), RINGS * HARMONICS))
 
     def _by_window(self, terms: Array) -> sparse.csr_array:
         """The derivatives of the delays, each of which has these `terms` of its own window."""
@@ -140,6 +153,15 @@ class Misfit:
         rows, delays = self.rows, misses[self.rows.delays]
         sizes = np.bincount(rows.group, self.weights[rows.delays] * self._pattern * delays)
         return np.concatenate([delays - sizes[rows.group] * self._pattern, misses[len(delays) :]])
+
+    def right_of_tiles(self, delays: Array) -> Array:
+        """The right side that each column of `delays` makes. They are the same at all times."""
+        picks = np.zeros(len(self.rows.picks.times))
+        rights = [
+            self.jacobian.adjoint(self.weights * self.centred(np.append(each, picks)))
+            for each in delays[self.rows.tile].T
+        ]
+        return np.reshape(rights, (-1, len(self.normal))).T
 
     def right(self, misses: Array) -> Array:
         """The right side of the normal equations, for the unknowns and not for their step."""

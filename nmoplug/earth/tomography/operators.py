@@ -23,6 +23,7 @@ _BY = {
     Kind.S: rays.BY_S,
     Kind.ETA: rays.BY_ETA,
     Kind.RATIO: rays.BY_RATIO,
+    Kind.BENDING: rays.BY_BENDING,
     Kind.DEPTH: rays.BY_DEPTH,
 }
 

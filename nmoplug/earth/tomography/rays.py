@@ -7,6 +7,11 @@ vertical time τ takes the time T of Alkhalifah and Tsvankin (1995), with the NM
     T² = τ² + u - 2 η u² / (τ² + (1 + 2 η) u),    u = dᵀ W d.
 
 The time is stationary, so its derivatives by the rock are those of the legs along the unmoved path.
+
+A ray is first made to obey Snell's law at the interfaces. Lateral changes of the rock then bend it
+toward faster rock, which saves time in second order: milliseconds, beside a fractured corridor.
+Ray theory has all of that saving. A wave whose Fresnel zone is as wide as the change has less, so
+the share of it that the reflections show is an unknown, the BENDING.
 """
 
 from typing import NamedTuple
@@ -17,14 +22,13 @@ from nmoplug.core.arrays import Array
 from nmoplug.core.compiled import fast_inner, fast_kernel
 from nmoplug.core.threads import in_slices
 
-# The columns of `Tables.rock`. GX and GY are the gradient of the logarithm of the slowness.
-WXX, WYY, WXY, WZZ, ETA, GX, GY, C, S, ROCK_COLUMNS = range(10)
+# The columns of `Tables.rock`. The last two are the derivatives by C and S of the cracks' slowing.
+WXX, WYY, WXY, WZZ, ETA, C, S, SLOWING_BY_C, SLOWING_BY_S, ROCK_COLUMNS = range(10)
 # The columns of `Rays.legs`: a leg's middle and its lower end, and the derivatives of the time by
-# the depth of that end and by the properties of the leg's rock.
-X, Y, END_X, END_Y, BY_DEPTH, BY_SLOWNESS, BY_C, BY_S, BY_ETA, BY_RATIO, LEG_COLUMNS = range(11)
-# Ellipticities smaller than this have no direction to speak of. It rounds off the corner that
-# hypot(C, S) has at zero.
-FAINT = 0.003
+# the depth of that end and by the properties of the leg's rock. A ray's first leg has BY_BENDING.
+X, Y, END_X, END_Y, BY_DEPTH, BY_SLOWNESS, BY_C, BY_S, BY_ETA, BY_RATIO, BY_BENDING = range(11)
+LEG_COLUMNS = 11
+_FAINT = 5e-4  # an ellipticity that is smaller has no direction for η to follow
 # Of the time: a Newton step that gains less is the last. A path that is a little off changes the
 # time in second order, but its derivatives in first, and an inversion takes that for signal.
 _FOR_TIMES, _FOR_DERIVATIVES = 2e-6, 3e-8
@@ -39,7 +43,10 @@ class Tables(NamedTuple):
     spacing: float
     bases: Array  # (layers, x, y, 3): the depth, and its slopes along x and y
     rock: Array  # (layers, x, y, ROCK_COLUMNS)
+    # (layers, x, y, 6): the gradients of the logarithm of the slowness, of C and of S.
+    gradients: Array
     ratios: Array  # (layers): how far η goes with the ellipse; see the top of earth.py
+    bending: float
 
 
 class Rays(NamedTuple):
@@ -61,12 +68,12 @@ def trace(tables: Tables, ends: Array, kept: Array, migrated: bool) -> Rays:
     legs = np.empty((starts[-1], LEG_COLUMNS), np.float32)
     rays = Rays(np.empty(kept.shape), np.empty((*kept.shape, 4)), legs, starts)
     nodes = 2 * kept.shape[1] + 2
-    shapes = (nodes, 5), (nodes, 8), (nodes, LEG_COLUMNS), 2 * nodes, (2 * nodes, _BAND), 2 * nodes
+    shapes = (nodes, 5), (nodes, 8), (nodes, LEG_COLUMNS), (2 * nodes, _BAND), *4 * [2 * nodes]
     ends, kept = np.ascontiguousarray(ends), np.ascontiguousarray(kept)
     kept_before = np.append(0, np.cumsum(kept.sum(axis=1)))
 
     def trace_some(pairs: slice) -> None:
-        path = _Path(*(np.zeros(shape) for shape in (*shapes, ROCK_COLUMNS, (kept.shape[1], 4))))
+        path = _Path(*map(np.zeros, (*shapes, ROCK_COLUMNS, (kept.shape[1], 4))))
         own_legs = legs[starts[kept_before[pairs.start]] :]
         own = Rays(rays.times[pairs], rays.gradients[pairs], own_legs, starts)
         _trace(tables, path, ends[pairs], kept[pairs], migrated, own)
@@ -101,13 +108,12 @@ def _base(
 
 
 @fast_inner
-def _rock(rock: Array, layer: int, u: float, v: float, here: Array) -> None:
-    (i, a), (j, b) = _cell(u, rock.shape[1]), _cell(v, rock.shape[2])
-    for k in range(ROCK_COLUMNS):
-        near = rock[layer, i, j, k] + b * (rock[layer, i, j + 1, k] - rock[layer, i, j, k])
-        far = rock[layer, i + 1, j, k] + b * (
-            rock[layer, i + 1, j + 1, k] - rock[layer, i + 1, j, k]
-        )
+def _rock(table: Array, layer: int, u: float, v: float, here: Array, columns: int) -> None:
+    """Interpolate a `table` of the layers' rock at the place u, v among the nodes."""
+    (i, a), (j, b) = _cell(u, table.shape[1]), _cell(v, table.shape[2])
+    for k in range(columns):
+        near = (1 - b) * table[layer, i, j, k] + b * table[layer, i, j + 1, k]
+        far = (1 - b) * table[layer, i + 1, j, k] + b * table[layer, i + 1, j + 1, k]
         here[k] = near + a * (far - near)
 
 
@@ -125,8 +131,8 @@ def _leg(
     # cos 2φ and sin 2φ of the leg's direction, and how much slower that is than the fast axis.
     cosine = (here[WXX] * dx * dx - here[WYY] * dy * dy) / u
     sine = ((here[WXX] + here[WYY]) * dx * dy + here[WXY] * (dx * dx + dy * dy)) / u
-    size = np.sqrt(here[C] ** 2 + here[S] ** 2 + FAINT**2)
-    across = (size - FAINT + here[C] * cosine + here[S] * sine) / (2 * size)
+    size = np.sqrt(here[C] ** 2 + here[S] ** 2 + _FAINT**2)
+    across = (size - _FAINT + here[C] * cosine + here[S] * sine) / (2 * size)
     eta = here[ETA] + ratio * size * across**2
 
     part = u / (vertical + (1 + 2 * eta) * u)
@@ -138,11 +144,12 @@ def _leg(
     leg[6], leg[7] = by_u * here[WXY], by_vertical * here[WZZ]
 
     by_eta = u * part * (2 * eta * part - 1) / time
-    by_ellipse = by_u * u / (2 * time) + by_eta * ratio * across
-    by_size = (by_ellipse - by_eta * ratio * across**2) / size
+    by_slowing = by_u * u / (2 * time)
+    by_ellipse = by_slowing + by_eta * ratio * across
+    by_size = by_eta * ratio * across * (1 - across) / size
     by[BY_SLOWNESS], by[BY_ETA], by[BY_RATIO] = time, by_eta, by_eta * size * across**2
-    by[BY_C] = by_ellipse * cosine + by_size * here[C]
-    by[BY_S] = by_ellipse * sine + by_size * here[S]
+    by[BY_C] = by_ellipse * cosine + by_size * here[C] + by_slowing * here[SLOWING_BY_C]
+    by[BY_S] = by_ellipse * sine + by_size * here[S] + by_slowing * here[SLOWING_BY_S]
     return time
 
 
@@ -158,20 +165,26 @@ def _add_curvature(band: Array, nodes: Array, leg: Array, a: int, b: int, sign: 
 
 
 @fast_inner
+def _factorise(band: Array, stop: int) -> None:
+    """Gaussian elimination of the inner nodes, whose unknowns end at `stop`."""
+    for i in range(2, stop):
+        band[i, 0] = 1 / band[i, 0]
+        for j in range(1, _BAND):
+            for k in range(j, _BAND):
+                band[i + j, k - j] -= band[i, j] * band[i, 0] * band[i, k]
+
+
+@fast_inner
 def _solve(band: Array, gradient: Array, step: Array, stop: int) -> float:
-    """Newton's step for the inner nodes, whose unknowns end at `stop`, and the time that it gains.
+    """Newton's step for the inner nodes, from the factorised `band`, and the time that it gains.
 
     The `gradient` at the source and at the receiver becomes that after the step.
     """
     gain = 0.0
     for i in range(2, stop):
-        band[i, 0] = 1 / band[i, 0]
         gain += gradient[i] ** 2 * band[i, 0] / 2
         for j in range(1, _BAND):
-            factor = band[i, j] * band[i, 0]
-            gradient[i + j] -= factor * gradient[i]
-            for k in range(j, _BAND):
-                band[i + j, k - j] -= factor * band[i, k]
+            gradient[i + j] -= band[i, j] * band[i, 0] * gradient[i]
     step[stop] = step[stop + 1] = step[stop + 2] = 0.0
     for i in range(stop - 1, 1, -1):
         later = band[i, 1] * step[i + 1] + band[i, 2] * step[i + 2] + band[i, 3] * step[i + 3]
@@ -187,9 +200,11 @@ class _Path(NamedTuple):
     nodes: Array  # x, y, depth, and the interface's two slopes
     legs: Array  # as `_leg` fills them
     by: Array  # (legs, LEG_COLUMNS)
-    gradient: Array  # of the time, by the x and y of each node
-    band: Array  # the upper band of its second derivatives
+    band: Array  # the upper band of the time's second derivatives, by the x and y of each node
+    gradient: Array  # and its first ones
     step: Array
+    trial: Array  # the next step, until it is taken
+    lateral: Array  # the part of the gradient that is due to lateral changes of the rock
     here: Array  # the rock at one place
     below: Array  # (layers, 4): under the midpoint, each base's depth and slopes, and Σ V Δz
 
@@ -205,7 +220,7 @@ def _look_below(tables: Tables, path: _Path, ends: Array) -> None:
     top = total = 0.0
     for k in range(len(path.below)):
         depth, path.below[k, 1], path.below[k, 2] = _base(tables.bases, k, u, v, tables.spacing)
-        _rock(tables.rock, k, u, v, path.here)
+        _rock(tables.rock, k, u, v, path.here, ROCK_COLUMNS)
         total += (depth - top) / np.sqrt(path.here[WZZ])
         path.below[k, 0], path.below[k, 3], top = depth, total, depth
 
@@ -229,7 +244,10 @@ def _deepen(path: _Path, ends: Array, k: int) -> None:
 
 @fast_inner
 def _time(tables: Tables, path: _Path, last: int, migrated: bool) -> float:
-    """The time along the nodes up to `last`, with its first and second derivatives by them."""
+    """The time along the nodes up to `last`, with its first and second derivatives by them.
+
+    Those are of legs that take their rock with them, and so lead to Snell's law.
+    """
     nodes, gradient, band, here = path.nodes, path.gradient, path.band, path.here
     for i in range(1, last):
         layer = min(i, last - i) - 1
@@ -246,12 +264,11 @@ def _time(tables: Tables, path: _Path, last: int, migrated: bool) -> float:
         dx, dy = nodes[i + 1, 0] - nodes[i, 0], nodes[i + 1, 1] - nodes[i, 1]
         by[X], by[Y] = nodes[i, 0] + dx / 2, nodes[i, 1] + dy / 2
         u, v = _place(tables, by[X], by[Y])
-        _rock(tables.rock, layer, u, v, here)
+        _rock(tables.rock, layer, u, v, here, ROCK_COLUMNS)
         time += _leg(here, tables.ratios[layer], dx, dy, nodes[i + 1, 2] - nodes[i, 2], leg, by)
         for m in range(2):
-            sideways = leg[3] * here[GX + m] / 2
-            gradient[2 * i + m] += sideways - leg[m] - leg[2] * nodes[i, 3 + m]
-            gradient[2 * i + 2 + m] += sideways + leg[m] + leg[2] * nodes[i + 1, 3 + m]
+            gradient[2 * i + m] -= leg[m] + leg[2] * nodes[i, 3 + m]
+            gradient[2 * i + 2 + m] += leg[m] + leg[2] * nodes[i + 1, 3 + m]
         _add_curvature(band, nodes, leg, i, i, 1.0)
         _add_curvature(band, nodes, leg, i, i + 1, -1.0)
         _add_curvature(band, nodes, leg, i + 1, i + 1, 1.0)
@@ -259,30 +276,54 @@ def _time(tables: Tables, path: _Path, last: int, migrated: bool) -> float:
 
 
 @fast_inner
-def _bend(tables: Tables, path: _Path, last: int, migrated: bool, tolerance: float) -> float:
-    """Move the inner nodes to where the time is least, and return that time."""
-    least = 1e30
-    for _ in range(_MOST_STEPS):
-        time = _time(tables, path, last, migrated)
-        if time > least * (1 + _FOR_TIMES):  # the step went too far: take half of it back
-            for i in range(2, 2 * last):
-                path.step[i] /= 2
-                path.nodes[i // 2, i % 2] -= path.step[i]
-            continue
-        least, gain = time, _solve(path.band, path.gradient, path.step, 2 * last)
-        for i in range(2, 2 * last):
-            path.nodes[i // 2, i % 2] += path.step[i]
-        if gain < tolerance * time:
-            return time - gain
-    return least
+def _move(path: _Path, last: int, share: float) -> None:
+    for i in range(2, 2 * last):
+        path.nodes[i // 2, i % 2] += share * path.step[i]
 
 
 @fast_inner
-def _finish(path: _Path, ends: Array, k: int, migrated: bool, gradient: Array) -> None:
-    """Fill in the derivatives by the depths of the nodes, and the `gradient` by the two ends."""
+def _refract(tables: Tables, path: _Path, last: int, migrated: bool, tolerance: float) -> float:
+    """Move the inner nodes until the ray obeys Snell's law, and return its time."""
+    least, share = 1e30, 1.0
+    for _ in range(_MOST_STEPS):
+        time = _time(tables, path, last, migrated)
+        _factorise(path.band, 2 * last)
+        gain = _solve(path.band, path.gradient, path.trial, 2 * last)
+        if gain > least:  # the last step went too far: take half of it back
+            share /= 2
+            _move(path, last, -share)
+            continue
+        least, share = gain, 1.0
+        for i in range(2, 2 * last):
+            path.step[i] = path.trial[i]
+        _move(path, last, 1.0)
+        if gain < tolerance * time:
+            break
+    _lateral_gradient(tables, path, last)
+    for i in range(2, 2 * last):
+        time += path.lateral[i] * path.step[i]
+    return time - gain
+
+
+@fast_inner
+def _lateral_gradient(tables: Tables, path: _Path, last: int) -> None:
+    lateral, here = path.lateral, path.here
+    for i in range(2 * last + 2):
+        lateral[i] = 0.0
+    for i in range(last):
+        by = path.by[i]
+        u, v = _place(tables, by[X], by[Y])
+        _rock(tables.gradients, min(i, last - 1 - i), u, v, here, 6)
+        for m in range(2):
+            slope = by[BY_SLOWNESS] * here[m] + by[BY_C] * here[2 + m] + by[BY_S] * here[4 + m]
+            lateral[2 * i + m] += slope / 2
+            lateral[2 * i + 2 + m] += slope / 2
+
+
+@fast_inner
+def _by_depths(path: _Path, ends: Array, k: int, migrated: bool) -> None:
+    """Fill in the lower ends of the legs, and the derivatives by their depths."""
     last = 2 * k + 2
-    for m in range(2):
-        gradient[m], gradient[2 + m] = path.gradient[m], path.gradient[2 * last + m]
     for i in range(last):
         layer, by = min(i, last - 1 - i), path.by[i]
         end, beneath = (i + 1, i + 1) if i <= k else (i, i - 1)
@@ -290,9 +331,41 @@ def _finish(path: _Path, ends: Array, k: int, migrated: bool, gradient: Array) -
         by[BY_DEPTH] = abs(path.legs[i, 2]) - (abs(path.legs[beneath, 2]) if layer < k else 0.0)
         for m in range(2):
             by[END_X + m] = (ends[m] + ends[2 + m]) / 2 if migrated else path.nodes[end, m]
-            if migrated:
-                gradient[m] += by[BY_DEPTH] * path.below[layer, 1 + m] / 2
-                gradient[2 + m] += by[BY_DEPTH] * path.below[layer, 1 + m] / 2
+
+
+@fast_inner
+def _by_ends(path: _Path, last: int, migrated: bool, gradient: Array) -> None:
+    """The `gradient` of the time by the source and the receiver."""
+    for m in range(2):
+        gradient[m] = path.gradient[m] + path.lateral[m]
+        gradient[2 + m] = path.gradient[2 * last + m] + path.lateral[2 * last + m]
+        for i in range(last * migrated):  # the level interfaces move with the midpoint
+            rise = path.by[i, BY_DEPTH] * path.below[min(i, last - 1 - i), 1 + m] / 2
+            gradient[m] += rise
+            gradient[2 + m] += rise
+
+
+@fast_inner
+def _bend(
+    tables: Tables, path: _Path, ends: Array, k: int, migrated: bool, time: float, gain: float
+) -> float:
+    """The time saved along the `step` toward faster rock, where Newton's method expects a `gain`.
+
+    The derivatives become those of the bent ray, and the nodes stay where they were.
+    """
+    last = 2 * k + 2
+    _move(path, last, 1.0)
+    saved = time - _time(tables, path, last, migrated)
+    _by_depths(path, ends, k, migrated)
+    _move(path, last, -1.0)
+    # Where the step saves less, the least time is at this share of it, on a parabola.
+    share = gain / max(2 * gain - saved, gain)
+    back = (1 - share * tables.bending) / 2
+    path.step[0] = path.step[1] = 0.0
+    for i in range(last):
+        for m in range(2):
+            path.by[i, X + m] -= back * (path.step[2 * i + m] + path.step[2 * i + 2 + m])
+    return max(saved, share * gain)
 
 
 @fast_kernel
@@ -306,9 +379,15 @@ def _trace(
             last = 2 * k + 2
             _deepen(path, ends[pair], k)
             tolerance = _FOR_DERIVATIVES if kept[pair, k] else _FOR_TIMES
-            rays.times[pair, k] = _bend(tables, path, last, migrated, tolerance)
-            _finish(path, ends[pair], k, migrated, rays.gradients[pair, k])
+            time = _refract(tables, path, last, migrated, tolerance)
+            saved = _solve(path.band, path.lateral, path.step, 2 * last)
+            _by_depths(path, ends[pair], k, migrated)
+            _by_ends(path, last, migrated, rays.gradients[pair, k])
+            if saved > tolerance * time:
+                saved = _bend(tables, path, ends[pair], k, migrated, time, saved)
+            rays.times[pair, k] = time - tables.bending * saved
             if kept[pair, k]:
+                path.by[0, BY_BENDING] = -saved
                 for i in range(last):
                     row = stored + 2 * min(i, last - 1 - i) + (i > k)
                     for column in range(LEG_COLUMNS):

@@ -15,6 +15,9 @@ from nmoplug.earth.tomography.maps import Cosines
 _SIZES = np.geomspace(1e-3, 1, 31)  # standard deviations, over the largest that is likely
 _LENGTHS = 2.0 ** np.arange(-2.5, 3.1, 0.5)  # correlation lengths, over the shortest wavelength
 _ORDERS = (1.5, 4.0, 20.0)  # ν of Matérn's spectrum: rough, smooth, and nearly Gaussian
+# Corridors: their length over their width, and their strikes from the first axis. A sum of cosines
+# is its own mirror image, so a quarter of a turn has them all.
+_ELONGATION, _STRIKES = 5.0, np.radians(np.arange(0, 91, 10))
 
 
 @dataclass(eq=False)
@@ -60,19 +63,34 @@ def of_unknown_size(largest: float, count: int, usual: float | None = None) -> P
     return Prior(np.outer(sizes**2, np.ones(count)), chances=chances)
 
 
-def smooth(cosines: Cosines, largest: float, mean: float, finest: float) -> Prior:
+def smooth(
+    cosines: Cosines, largest: float, mean: float, finest: float, corridors: bool = False
+) -> Prior:
     """A map that departs from its mean by at most `largest`, rms.
 
     `mean` is the standard deviation of the mean, and of any ramps. `finest` is the shortest
-    wavelength of any map.
+    wavelength of any map. With `corridors`, it is as likely as not to be elongated.
     """
     lengths, waves = finest * _LENGTHS[:, None], cosines.wavenumbers
-    spectra = np.concatenate(
-        [
-            2 * np.pi * lengths**2 * (1 + (waves * lengths) ** 2 / (2 * order)) ** -(order + 1)
-            for order in _ORDERS
-        ]
-    )
+    spectra = np.concatenate([_matern(waves, lengths, order) for order in _ORDERS])
+    chances = np.full(len(spectra), 1 / len(spectra))
+    if corridors:
+        elongated = np.concatenate([_elongated(cosines, lengths[:6], each) for each in _STRIKES])
+        spectra = np.concatenate([spectra, elongated])
+        chances = np.append(chances, np.full(len(elongated), 1 / len(elongated)))
     candidates = np.kron((largest * _SIZES[:, None]) ** 2, spectra / cosines.extent.prod())
     candidates[:, waves == 0] = mean**2
-    return Prior(candidates + 1e-14 * largest**2)
+    return Prior(candidates + 1e-14 * largest**2, chances=np.tile(chances, len(_SIZES)))
+
+
+def _matern(wavenumbers: Array, lengths: Array, order: float) -> Array:
+    """The power spectra of maps of unit rms, with these correlation `lengths`."""
+    return 2 * np.pi * lengths**2 * (1 + (wavenumbers * lengths) ** 2 / (2 * order)) ** -(order + 1)
+
+
+def _elongated(cosines: Cosines, widths: Array, strike: float) -> Array:
+    """The spectra of corridors. Each cosine is two plane waves, which mirror each other."""
+    waves = (np.pi * cosines.orders / cosines.extent) @ [1, 1j]
+    turned = np.array([waves, waves.conj()])[:, None] * np.exp(-1j * strike)
+    stretched = np.hypot(_ELONGATION * turned.real, turned.imag)
+    return _ELONGATION * _matern(stretched, widths, _ORDERS[1]).mean(axis=0)

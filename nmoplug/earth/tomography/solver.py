@@ -28,7 +28,7 @@ _WORTHWHILE = 4  # resolved unknowns: a map is made finer if it gains this many
 _GROWTH = 5  # times the cosines that it has: the most that it gains at once
 # A solve takes as long as the cube of the unknowns. Finer maps may multiply their number by this,
 # which is held within these limits.
-_MORE_UNKNOWNS, _MOST_UNKNOWNS = 1.45, (4000, 5500)
+_MORE_UNKNOWNS, _MOST_UNKNOWNS = 1.7, (4000, 5500)
 
 
 def _priors(earth: Earth) -> tuple[Array, Array]:
@@ -171,7 +171,7 @@ def finer_bases(jacobian: Jacobian, found: Marginals, most: float) -> list[Basis
 def _finer(block: Block, basis: Basis, found: Marginals, own: slice, least: float) -> Basis:
     information = np.median(found.information[own][3 * basis.size // 4 :])
     ratios = block.prior.variances[basis.size :] * information
-    ratios = ratios[ratios > least][: _GROWTH * basis.size]
+    ratios = ratios[: np.flatnonzero(ratios > least).max(initial=-1) + 1][: _GROWTH * basis.size]
     if np.sum(ratios / (1 + ratios)) <= _WORTHWHILE + _SETTLED * found.resolution[own].sum():
         return basis
     assert isinstance(block.basis, Cosines)

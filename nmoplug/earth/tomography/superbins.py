@@ -7,6 +7,7 @@ axes of the survey's grid.
 import os
 import pickle
 from collections.abc import Iterable
+from dataclasses import replace
 from typing import IO
 
 import numpy as np
@@ -26,10 +27,12 @@ class Superbins:
     def __init__(self, gathers: Iterable[Gather], cell: float, spool: IO[bytes]) -> None:
         """The `gathers` are `cell` apart, with no dead traces. `spool` is an empty scratch file."""
         self._spool, self._places, centres, geometry, periods = spool, [0], [], [], []
+        errors = []
         for gather in gathers:
             if gather.fold < FEWEST:
                 continue
-            traces = prepare(gather, None)
+            traces = prepare(replace(gather, statics_errors=None), None)
+            errors.append(_statics_errors(gather, traces.gather))
             pickle.dump(traces, spool, pickle.HIGHEST_PROTOCOL)
             self._places.append(spool.tell())
             centres.append((gather.x, gather.y))
@@ -44,6 +47,13 @@ class Superbins:
         self.tiles = [Tiles.of(*each, self.longest) for each in geometry]
         self.ends = np.concatenate([tiles.ends for tiles in self.tiles])
         self.rings = np.concatenate([tiles.rings for tiles in self.tiles])
+        # Likely sets of each tile's delay by the errors of a table of statics, (tiles, draws) [s].
+        self.statics_errors = np.concatenate(
+            [
+                tiles.members @ each / np.bincount(tiles.of_trace)[:, None]
+                for tiles, each in zip(self.tiles, errors, strict=True)
+            ]
+        )
         counts = [len(tiles.ends) for tiles in self.tiles]
         self.of_tile = np.repeat(np.arange(len(counts)), counts)
 
@@ -62,6 +72,15 @@ class Superbins:
         return pickle.loads(os.pread(self._spool.fileno(), stop - start, start))
 
 
+def _statics_errors(gather: Gather, traces: Gather) -> Array:
+    """Of the `traces`, which are the `gather`'s in another order: (traces, draws)."""
+    if gather.statics_errors is None:
+        return np.zeros((traces.fold, 0), np.float32)
+    sources, receivers = ends_of(traces)
+    errors = gather.statics_errors(0, sources) + gather.statics_errors(1, receivers)
+    return errors.astype(np.float32)
+
+
 def resolve_azimuth(offsets: Array) -> bool:
     """Whether offsets lie along directions enough to measure an ellipse."""
     return resolves_azimuth(algebra.HARMONICS @ algebra.offset_terms(offsets / offsets.std()).T)
@@ -76,6 +95,9 @@ def joined(gathers: list[Gather], origin: Array, directions: Array) -> Gather:
     offsets = np.concatenate([each.offsets for each in gathers])
     x, y = directions @ (places.mean(axis=0) - origin)
     data, first = np.concatenate([each.data for each in gathers]), gathers[0]
+    turned = offsets @ directions.T, first.time, midpoints @ directions.T
+    if (errors := first.statics_errors) is None:
+        return Gather(data, *turned, x, y, first.unit)
     return Gather(
-        data, offsets @ directions.T, first.time, midpoints @ directions.T, x, y, first.unit
+        data, *turned, x, y, first.unit, lambda kind, at: errors(kind, origin + at @ directions)
     )
