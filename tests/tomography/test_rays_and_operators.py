@@ -215,7 +215,7 @@ def test_the_errors_of_a_table_of_statics_reach_the_tiles_of_a_turned_survey(tmp
         return 1e-6 * (places - origin) @ axes.T  # two draws: a ramp along each axis
 
     data, offsets = rng.normal(size=(200, 200)), rng.uniform(-900, 900, (200, 2))
-    midpoints, place = rng.uniform(-50, 50, (200, 2)), origin + [300, 100]
+    midpoints, place = rng.uniform(-50, 50, (200, 2)), np.add(origin, [300, 100])
     gather = Gather(data, offsets, Axis(200, 0, 0.004), midpoints, *place, "m", errors)
     with (tmp_path / "spool").open("w+b") as spool:
         superbins = Superbins([joined([gather], origin, axes)], 100.0, spool)
