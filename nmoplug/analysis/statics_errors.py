@@ -41,6 +41,11 @@ def _changes_of_w(found: Ellipses, rows: Array, gather: Gather, delays: Array) -
     return w_from_delays(gather.offsets, lengths, times, weights, stiffness, kappa=0) @ delays
 
 
+def weight_of_draws(count: int) -> float:
+    """The factor on each of so many draws, after which their outer products sum to a covariance."""
+    return float(np.sqrt(small_sample_factor(count - 1) / (count - 1))) if count > 1 else 0.0
+
+
 def with_statics_errors(found: Ellipses, gather: Gather) -> Ellipses:
     """A gather's ellipses, with the errors of any statics that were applied to it."""
     if (draws_of := gather.statics_errors) is None:
@@ -55,5 +60,4 @@ def with_statics_errors(found: Ellipses, gather: Gather) -> Ellipses:
     moments = times[:, None, None] * algebra.inverse_jacobian(found.w[knots]) @ changes
     moments = make_interp_spline(times, moments, k=min(len(knots) - 1, 1))(own)
     errors = algebra.inverse_jacobian(algebra.inverse(found.w)) @ moments / own[:, None, None]
-    scale = np.sqrt(small_sample_factor(count - 1) / (count - 1))
-    return with_shared_errors(found, scale * np.nan_to_num(errors))
+    return with_shared_errors(found, weight_of_draws(count) * np.nan_to_num(errors))

@@ -167,6 +167,19 @@ def test_each_operator_has_its_adjoint(linearised, kind):
     assert jacobian.forward(step).any()
 
 
+@pytest.mark.parametrize("migrated", [False, True])
+@pytest.mark.parametrize("bending", [0.0, 1.0])
+def test_the_gradient_by_the_ends_holds_a_corridors_edge(bending, migrated):
+    earth, ends = level(), pairs(np.random.default_rng(9), 30)
+    block, c = unknowns(earth, "ellipse 2", Kind.C)
+    c[0], c[(block.basis.orders == [3, 0]).all(axis=1)] = 0.04, 0.02
+    tables, every = earth.tables()._replace(bending=bending), np.ones((30, 8), bool)
+    east = np.array([10.0, 0, 10, 0])
+    before, here, after = (rays.trace(tables, ends + k * east, every, migrated) for k in (-1, 0, 1))
+    change = (after.times - before.times)[:, 5] / 2
+    assert np.linalg.norm(here.gradients[:, 5] @ east - change) < 0.1 * np.linalg.norm(change)
+
+
 def test_the_normal_matrix_is_the_curvature_of_the_misfit(linearised):
     earth, rows, traced, jacobian = linearised
     rng = np.random.default_rng(5)

@@ -7,7 +7,8 @@ The rock of a layer has a slowness exp(SLOWNESS), an ellipticity (C, S) and an �
 So vertical cracks slow the rock across their strike only: the vertical velocity and `vfast` are
 both exp(-SLOWNESS), as in HTI rock (eq. 19). At the angle φ from the slow axis, the cracks add
 RATIO e cos⁴φ to η. The ratio is near 0 if they are dry, and 1 if they are full of liquid (Bakulin,
-Grechka and Tsvankin, 2000).
+Grechka and Tsvankin, 2000). Rays take a faint e with its sign, as `_slowing` explains. That moves
+their velocities by at most a few tenths of a percent from those that are reported.
 """
 
 from collections.abc import Iterator
@@ -168,10 +169,9 @@ def _last(columns: list[Array]) -> Array:
 def _slowing(ellipticity: Array) -> tuple[Array, Array]:
     """The e of the formula at the top, and its derivatives, from maps of C + iS: (layers, x, y).
 
-    A map is an average of the rock, with side lobes. The same average of e has side lobes too,
-    which are negative where hypot(C, S) is not. The fit would be rid of that difference by lifting
-    all the rock along the strike. So a faint ellipticity counts by its part along the strike that
-    prevails around it.
+    A band-limited map has side lobes, in which C + iS changes sign. Its size would count those as
+    slowing that the traces do not have, and the fit would cancel them with a false uniform ellipse.
+    So a faint ellipticity is projected on the strike that prevails around it, and keeps its sign.
     """
     size = np.abs(ellipticity) + 1e-12
     strong = ellipticity * size

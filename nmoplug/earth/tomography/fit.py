@@ -9,6 +9,7 @@ import numpy as np
 
 from nmoplug.analysis.layers.analysis import STRETCH
 from nmoplug.analysis.layers.measure.apertures import widest_offsets
+from nmoplug.analysis.statics_errors import weight_of_draws
 from nmoplug.core.arrays import Array
 from nmoplug.core.exceptions import log
 from nmoplug.earth.tomography import noise, rays, solver, start
@@ -115,7 +116,7 @@ def fit_area(
     log.debug(f"the unseen tuning has a slope of {unseen:.2f} periods")
     of_tuning = unseen * area.period * misfit.normal[:, own][:, ::TERMS]
     of_statics = misfit.right_of_tiles(superbins.statics_errors)
-    posterior.allow_for(np.hstack([of_tuning, of_statics / np.sqrt(max(len(of_statics.T), 1))]))
+    posterior.allow_for(np.hstack([of_tuning, of_statics * weight_of_draws(len(of_statics.T))]))
     assert left is not None
     return Fit(
         area, earth, posterior, sample, rows, weights, left, points, information[used], converged

@@ -1,17 +1,19 @@
 """Reflected rays through bent layers, by Fermat's principle, and the derivatives of their times.
 
 A ray is a chain of straight legs, down through each layer and up again. Newton's method slides its
-nodes along the interfaces until the time is least. A leg with the horizontal part d and the
+nodes along the interfaces until it obeys Snell's law. A leg with the horizontal part d and the
 vertical time τ takes the time T of Alkhalifah and Tsvankin (1995), with the NMO ellipse of eq. 3:
 
     T² = τ² + u - 2 η u² / (τ² + (1 + 2 η) u),    u = dᵀ W d.
 
-The time is stationary, so its derivatives by the rock are those of the legs along the unmoved path.
-
-A ray is first made to obey Snell's law at the interfaces. Lateral changes of the rock then bend it
-toward faster rock, which saves time in second order: milliseconds, beside a fractured corridor.
+Lateral changes of the rock then bend the ray toward faster rock. That saves time in second order,
+which is up to a millisecond or so beside a fractured corridor.
 Ray theory has all of that saving. A wave whose Fresnel zone is as wide as the change has less, so
 the share of it that the reflections show is an unknown, the BENDING.
+
+The derivatives by the rock are those of the legs, since the time along the bent ray is stationary.
+To first order in the bend that holds for any share, if only the places where the legs sample the
+maps are moved back: a change of the rock shifts the unbent ray too, across the lateral changes.
 """
 
 from typing import NamedTuple
@@ -284,25 +286,25 @@ def _move(path: _Path, last: int, share: float) -> None:
 @fast_inner
 def _refract(tables: Tables, path: _Path, last: int, migrated: bool, tolerance: float) -> float:
     """Move the inner nodes until the ray obeys Snell's law, and return its time."""
-    least, share = 1e30, 1.0
+    best, last_gain, share = 0.0, 1e30, 1.0
     for _ in range(_MOST_STEPS):
         time = _time(tables, path, last, migrated)
         _factorise(path.band, 2 * last)
         gain = _solve(path.band, path.gradient, path.trial, 2 * last)
-        if gain > least:  # the last step went too far: take half of it back
+        if gain > last_gain:  # the last step went too far: take half of it back
             share /= 2
             _move(path, last, -share)
             continue
-        least, share = gain, 1.0
+        best, last_gain, share = time - gain, gain, 1.0
         for i in range(2, 2 * last):
             path.step[i] = path.trial[i]
         _move(path, last, 1.0)
         if gain < tolerance * time:
             break
     _lateral_gradient(tables, path, last)
-    for i in range(2, 2 * last):
-        time += path.lateral[i] * path.step[i]
-    return time - gain
+    for i in range(2, 2 * last):  # the last step took the legs into other rock too
+        best += share * path.lateral[i] * path.step[i]
+    return best
 
 
 @fast_inner

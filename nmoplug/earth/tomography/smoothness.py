@@ -75,7 +75,8 @@ def smooth(
     spectra = np.concatenate([_matern(waves, lengths, order) for order in _ORDERS])
     chances = np.full(len(spectra), 1 / len(spectra))
     if corridors:
-        elongated = np.concatenate([_elongated(cosines, lengths[:6], each) for each in _STRIKES])
+        widths = lengths[_LENGTHS <= 1]  # anything wider is resolved by the round spectra
+        elongated = np.concatenate([_elongated(cosines, widths, each) for each in _STRIKES])
         spectra = np.concatenate([spectra, elongated])
         chances = np.append(chances, np.full(len(elongated), 1 / len(elongated)))
     candidates = np.kron((largest * _SIZES[:, None]) ** 2, spectra / cosines.extent.prod())

@@ -12,7 +12,7 @@ from nmoplug.core import algebra
 from nmoplug.core.arrays import Array
 
 RINGS = 6
-HARMONICS = 5  # in azimuth, that the tiles of a ring can show: 1, and the two in 2α and in 4α
+HARMONICS = 5  # in azimuth, of a delay that a ring's tiles share: 1, and the two in 2α and in 4α
 # The rings' edges, over the longest offset. Shallow reflectors need thin rings at short offsets.
 _EDGES = (np.arange(1, RINGS) / RINGS) ** 1.15
 _SECTORS = np.arange(3, 3 + RINGS)  # in half of each ring, so that tiles are roughly square

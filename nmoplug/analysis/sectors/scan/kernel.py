@@ -7,6 +7,9 @@ just before those nodes would read the next trace more than `spacing` samples ap
 How far apart is safe depends on the data. So each row also keeps the likely error of its
 interpolated terms. A row whose error is not small beside its final energy is stacked again
 from all traces. Where many are, so is the whole tile, and the next one has a closer spacing.
+
+On an even grid in t² moveout would be a constant shift, but the energy cannot be interpolated back
+from that grid on the flanks of clean wavelets. So the sums are in t.
 """
 
 from typing import Any, NamedTuple
