@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from nmoplug import Axis, Gather, Model, traveltimes
-from nmoplug.earth.tomography import rays, smoothness
+from nmoplug.earth.tomography import rays, smoothness, solver
 from nmoplug.earth.tomography.blocks import Area, level_earth
 from nmoplug.earth.tomography.earth import Kind
 from nmoplug.earth.tomography.layering import Layering
@@ -218,6 +218,15 @@ def test_a_corridor_gets_a_prior_that_is_smooth_along_it_alone(strike):
             prior.revise(prior.log_evidence(information, information * noisy))
         misses.append(np.linalg.norm(noisy / (1 + 1 / (information * prior.variances)) - true))
     assert misses[1] < 0.85 * misses[0]
+
+
+def test_steps_settle_where_a_delay_responds_twice_as_much_as_it_should():
+    gains, true, unknowns = np.array([1.0, 2.0]), np.array([3.0, -1.0]), np.zeros(2)
+    taken = np.zeros(2)
+    for _ in range(6):
+        taken = solver.without_overshoot(gains * (true - unknowns), taken, np.eye(2))
+        unknowns += taken
+    np.testing.assert_allclose(unknowns, true, atol=0.05)
 
 
 def test_the_errors_of_a_table_of_statics_reach_the_tiles_of_a_turned_survey(tmp_path):

@@ -76,7 +76,7 @@ def fit_area(
     start.first_earth(superbins, picks, sample, earth, bases, used, migrated)
 
     rows = Rows(layering, superbins.ends, superbins.rings, superbins.of_tile, used, picks)
-    afresh, left, most = True, None, solver.most_unknowns(bases)
+    afresh, left, taken, most = True, None, np.empty(0), solver.most_unknowns(bases)
     for number in range(MOST_PASSES):
         traced = rays.trace(earth.tables(), rows.ends, rows.kept & afresh, migrated)
         delays, information, energy, folds = measure_delays(
@@ -94,10 +94,11 @@ def fit_area(
             marginals = solver.choose_priors(misfit.jacobian, misfit.normal, right)
             posterior = solver.Posterior(misfit.jacobian, misfit.normal)
         step = posterior.solve(right) - earth.unknowns[active]
-        earth.unknowns[active] += step
-        left = misfit.left(misses, step)
-
         size = step @ misfit.normal @ step / marginals.resolution.sum()
+        taken = step if afresh else solver.without_overshoot(step, taken, misfit.normal)
+        earth.unknowns[active] += taken
+        left = misfit.left(misses, taken)
+
         log.debug(f"pass {number + 1}: a step of {size:.3g} in {len(active)} unknowns")
         if not size < _DIVERGED:
             raise np.linalg.LinAlgError("the steps diverge")

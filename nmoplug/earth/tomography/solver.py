@@ -135,6 +135,16 @@ def choose_priors(
     return found
 
 
+def without_overshoot(step: Array, last: Array, normal: Array) -> Array:
+    """A `step`, shortened by the secant rule if it takes back some of the `last` one.
+
+    A weak reflection's measured delay can change by twice the true one. Full steps then swing
+    to and fro for ever.
+    """
+    pull = normal @ last
+    return step / (1 - min(step @ pull / (last @ pull + 1e-30), 0))
+
+
 def first_bases(earth: Earth, cell: float) -> list[Basis]:
     """The coarse maps that a fit starts with.
 
