@@ -18,8 +18,8 @@ def test_the_demo_finds_its_corridor(sh):
     assert [row[-1] for row in wells] == ["ok", "ok", "azimuth-insignificant"]
     rock = nmoplug.read_ellipses(sh.folder / "out/run/rock.rsf")
     reservoir, true = rock.events(2), demo.true_anisotropy(rock.x, rock.y)[..., None]
-    assert np.sqrt(np.mean((reservoir.anisotropy - true) ** 2)) < 0.8
-    assert np.abs(algebra.azimuth_difference(reservoir.azimuth, demo.STRIKE))[true > 4].max() < 6
+    assert np.sqrt(np.mean((reservoir.anisotropy - true) ** 2)) < 0.6
+    assert np.abs(algebra.azimuth_difference(reservoir.azimuth, demo.STRIKE))[true > 4].max() < 4
     assert np.mean(rock.labels[..., :2] == "ok") < 0.15
 
 
