@@ -243,3 +243,10 @@ def test_the_errors_of_a_table_of_statics_reach_the_tiles_of_a_turned_survey(tmp
         superbins = Superbins([joined([gather], origin, axes)], 100.0, spool)
     expected = 1e-6 * (superbins.ends[:, :2] + superbins.ends[:, 2:])
     np.testing.assert_allclose(superbins.statics_errors, expected, atol=1e-9)
+
+
+def test_grazing_rays_have_times_at_the_least_eta():
+    earth, ends = level(), 3 * pairs(np.random.default_rng(10), 40)
+    earth.eta = -1.0
+    found = times(earth, ends)
+    assert np.all((found > 0) & (found < 5))

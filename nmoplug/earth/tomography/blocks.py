@@ -23,6 +23,8 @@ _PADDING = 2  # cells beyond the rays: a sum of cosines is level at the edge of 
 SLOWNESS_MAP, SLOWNESS_MEAN = 0.15, 0.15
 ELLIPSE_MAP, ELLIPSE_MEAN = 0.08, 0.08
 ETA_MAP, ETA_MEAN, USUAL_ETA = 0.05, 0.1, 0.04
+# Of a window about its interval. With more, tuning passes for an η so negative that rays fail.
+ETA_WINDOW = 0.04
 # Of the ratio of a fill that is neither dry nor liquid, which this keeps between the two. Converted
 # waves are alike in all the superbins, and would pass for a ratio that no cracks have.
 FILL_SPREAD = 0.15
@@ -71,7 +73,7 @@ def level_earth(area: Area, layering: Layering, velocities: Array, tuning: Tunin
     blocks += [Block("ellipse", kind, Patterns(windows), within) for kind in (Kind.C, Kind.S)]
     blocks.append(
         Block(
-            "eta", Kind.ETA, Patterns(windows), smoothness.of_unknown_size(ETA_MEAN, len(windows))
+            "eta", Kind.ETA, Patterns(windows), smoothness.of_unknown_size(ETA_WINDOW, len(windows))
         )
     )
     intervals = np.eye(len(layering.counts))[layering.interval[::2]]

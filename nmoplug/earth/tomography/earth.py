@@ -26,7 +26,7 @@ from nmoplug.earth.tomography.rays import Tables
 from nmoplug.earth.tomography.smoothness import Prior
 from nmoplug.earth.tomography.tuning import Tuning
 
-ETA_LIMITS = (-0.2, 0.6)
+ETA_LIMITS = (-0.18, 0.6)  # below -0.19 a grazing leg's time would fall as its layer thickens
 THINNEST = 0.05  # of a layer's typical thickness: where horizons meet, rays still need a layer
 RIPPLE = 0.006  # of ellipticity: the side lobes of a band-limited map are well under this
 STRIKE_NODES = 6  # the standard deviation of the average that gives the prevailing strike

@@ -27,9 +27,10 @@ MOST_PASSES = 10
 # Of a step's χ² for each resolved unknown. Under the first, the step is within the errors. Under
 # the second, the derivatives, weights and priors of the last pass serve for the next.
 CONVERGED, LINEAR = 1.0, 20.0
+STALLED = 0.4  # of the last step's size: if the next is not under this, those no longer serve
 _DIVERGED = 1e9  # no delays of half a period make such a step, so rays have failed
 REFINEMENTS = 2  # the passes after which the maps may be made finer
-LINEARISATIONS = 5  # the most: each changes the priors a little, and so moves the answer
+LINEARISATIONS = 5  # the most, unless the steps stall: each moves the priors, and so the answer
 THIN_BEDS = 1.08  # the fastest bed's velocity over its layer's: it sets the critical angle
 
 
@@ -77,6 +78,7 @@ def fit_area(
 
     rows = Rows(layering, superbins.ends, superbins.rings, superbins.of_tile, used, picks)
     afresh, left, taken, most = True, None, np.empty(0), solver.most_unknowns(bases)
+    last_size = np.inf
     for number in range(MOST_PASSES):
         traced = rays.trace(earth.tables(), rows.ends, rows.kept & afresh, migrated)
         delays, information, energy, folds = measure_delays(
@@ -107,8 +109,10 @@ def fit_area(
         afresh = (
             number == 0
             or (size > LINEAR and number + 1 < LINEARISATIONS)
+            or (not afresh and size > max(CONVERGED, STALLED * last_size))
             or bases != misfit.jacobian.bases
         )
+        last_size = size
         if converged := not afresh and size < CONVERGED:
             break
     own = misfit.jacobian.columns[[block.kind for block in earth.blocks].index(Kind.TUNING)]

@@ -35,6 +35,8 @@ _FAINT = 5e-4  # an ellipticity that is smaller has no direction for η to follo
 # time in second order, but its derivatives in first, and an inversion takes that for signal.
 _FOR_TIMES, _FOR_DERIVATIVES = 2e-6, 3e-8
 _MOST_STEPS = 40
+_SLOWER = 0.01  # of the time: a step that adds more has gone astray
+_FURTHEST = 0.5  # of the reflector's depth: a grazing ray is not bent further aside
 _BAND = 4  # the nodes' x and y alternate, so each is coupled to three that follow it
 
 
@@ -64,7 +66,8 @@ def trace(tables: Tables, ends: Array, kept: Array, migrated: bool) -> Rays:
     """The reflections from the base of each layer, between `ends` shaped (pairs, 4).
 
     The legs of the rays that are `kept`, shaped (pairs, layers), are returned. If `migrated`, each
-    ray takes the interfaces as level, at their depths under its midpoint.
+    ray takes the interfaces as level, at their depths under its midpoint. Raises LinAlgError if a
+    ray has no time, lest compiled code read the traces there.
     """
     starts = np.append(0, np.cumsum(2 * np.nonzero(kept)[1] + 2))
     legs = np.empty((starts[-1], LEG_COLUMNS), np.float32)
@@ -81,6 +84,10 @@ def trace(tables: Tables, ends: Array, kept: Array, migrated: bool) -> Rays:
         _trace(tables, path, ends[pairs], kept[pairs], migrated, own)
 
     in_slices(trace_some, len(ends))
+    if not (
+        np.abs(rays.times).max(initial=0) < 1e3 and np.abs(rays.gradients).max(initial=0) < 1e9
+    ):
+        raise np.linalg.LinAlgError("the rays diverge")
     return rays
 
 
@@ -286,24 +293,27 @@ def _move(path: _Path, last: int, share: float) -> None:
 @fast_inner
 def _refract(tables: Tables, path: _Path, last: int, migrated: bool, tolerance: float) -> float:
     """Move the inner nodes until the ray obeys Snell's law, and return its time."""
-    best, last_gain, share = 0.0, 1e30, 1.0
+    best, last_time, last_gain, share = 0.0, 1e30, 1e30, 1.0
     for _ in range(_MOST_STEPS):
         time = _time(tables, path, last, migrated)
         _factorise(path.band, 2 * last)
         gain = _solve(path.band, path.gradient, path.trial, 2 * last)
-        if gain > last_gain:  # the last step went too far: take half of it back
-            share /= 2
+        # A step can add time by taking the legs into slower rock, but then it leaves less to gain.
+        if time > last_time * (1 + (_SLOWER if 0 <= gain <= last_gain else _FOR_TIMES)):
+            share /= 2  # the last step went too far: take half of it back
             _move(path, last, -share)
             continue
-        best, last_gain, share = time - gain, gain, 1.0
+        best, last_time, last_gain, share = time - gain, time, gain, 1.0
         for i in range(2, 2 * last):
             path.step[i] = path.trial[i]
         _move(path, last, 1.0)
         if gain < tolerance * time:
             break
     _lateral_gradient(tables, path, last)
+    if gain >= tolerance * time or share < 1:
+        return last_time
     for i in range(2, 2 * last):  # the last step took the legs into other rock too
-        best += share * path.lateral[i] * path.step[i]
+        best += path.lateral[i] * path.step[i]
     return best
 
 
@@ -356,6 +366,12 @@ def _bend(
     The derivatives become those of the bent ray, and the nodes stay where they were.
     """
     last = 2 * k + 2
+    longest = furthest = _FURTHEST * path.below[k, 0]
+    for i in range(2, 2 * last):
+        longest = max(longest, abs(path.step[i]))
+    for i in range(2, 2 * last):
+        path.step[i] *= furthest / longest
+    gain *= furthest / longest
     _move(path, last, 1.0)
     saved = time - _time(tables, path, last, migrated)
     _by_depths(path, ends, k, migrated)
