@@ -27,7 +27,7 @@ MOST_PASSES = 10
 # Of a step's χ² for each resolved unknown. Under the first, the step is within the errors. Under
 # the second, the derivatives, weights and priors of the last pass serve for the next.
 CONVERGED, LINEAR = 1.0, 20.0
-STALLED = 0.4  # of the last step's size: if the next is not under this, those no longer serve
+STALLED = 0.4  # of the last step's size: a larger next one calls for new derivatives
 _DIVERGED = 1e9  # no delays of half a period make such a step, so rays have failed
 REFINEMENTS = 2  # the passes after which the maps may be made finer
 LINEARISATIONS = 5  # the most, unless the steps stall: each moves the priors, and so the answer

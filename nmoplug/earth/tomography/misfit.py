@@ -17,7 +17,7 @@ from nmoplug.earth.tomography.layering import Layering
 from nmoplug.earth.tomography.maps import Cosines
 from nmoplug.earth.tomography.operators import Jacobian
 from nmoplug.earth.tomography.picks import Picks
-from nmoplug.earth.tomography.tiles import HARMONICS, RINGS, offsets_of
+from nmoplug.earth.tomography.tiles import RINGS, offsets_of
 from nmoplug.earth.tomography.tuning import WITH_ELLIPTICITY
 
 _TUNINGS = (
@@ -86,7 +86,10 @@ class Rows:
             (1, turn.real, turn.imag, above, below, (below - above) * at_horizon),
             strict=True,
         )
-        return {kind: self._by_window(terms * np.c_[factor]) for kind, factor in factors}
+        return {
+            kind: self._by_class(terms * np.c_[factor], self.window, self.windows)
+            for kind, factor in factors
+        }
 
     def _acquisition(self) -> sparse.csr_array:
         """The derivatives by the harmonics in azimuth of each ring's acquisition footprint.
@@ -96,16 +99,14 @@ class Rows:
         """
         turn = np.exp(2j * np.angle(offsets_of(self.ends[self.tile]) @ [1, 1j]))
         terms = np.column_stack([abs(turn), turn.real, turn.imag, (turn**2).real, (turn**2).imag])
-        rows, columns = np.indices(terms.shape).reshape(2, -1)
-        places = rows, self.ring[rows] * HARMONICS + columns
-        return sparse.csr_array((terms.ravel(), places), (len(self.pair), RINGS * HARMONICS))
+        return self._by_class(terms, self.ring, RINGS)
 
-    def _by_window(self, terms: Array) -> sparse.csr_array:
-        """The derivatives of the delays, each of which has these `terms` of its own window."""
+    def _by_class(self, terms: Array, classes: Array, count: int) -> sparse.csr_array:
+        """The derivatives of the delays, each of which has these `terms` of its window or ring."""
         rows, columns = np.nonzero(terms)
-        places = rows, self.window[rows] * terms.shape[1] + columns
+        places = rows, classes[rows] * terms.shape[1] + columns
         return sparse.csr_array(
-            (terms[rows, columns], places), (len(self.pair), self.windows * terms.shape[1])
+            (terms[rows, columns], places), (len(self.pair), count * terms.shape[1])
         )
 
     def misses(self, delays: Array, traced: rays.Rays, jacobian: Jacobian) -> Array:
