@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from nmoplug import Axis, Gather, Model, traveltimes
-from nmoplug.earth.tomography import rays, smoothness, solver
+from nmoplug.earth.tomography import legs, rays, smoothness, solver
 from nmoplug.earth.tomography.blocks import Area, level_earth
 from nmoplug.earth.tomography.earth import Kind
 from nmoplug.earth.tomography.layering import Layering
@@ -67,7 +67,7 @@ def test_a_lateral_gradient_bends_the_rays_into_circles():
     earth.eta = 0.0
     tables = earth.tables()
     speeds = (2000 + gradient * earth.grid[0])[:, None]
-    tables.rock[..., [rays.WXX, rays.WYY, rays.WZZ]] = speeds[..., None] ** -2
+    tables.rock[..., [legs.WXX, legs.WYY, legs.WZZ]] = speeds[..., None] ** -2
     tables.gradients[..., 0] = -gradient / speeds
     # The reflector is a mirror, so the time is the direct ray's to the receiver's image.
     squares = np.sum((ends[:, 2:] - ends[:, :2]) ** 2, axis=1) + (2 * earth.depth[5]) ** 2
@@ -85,7 +85,7 @@ def slowing_of_axes(mean, wave):
     earth = level()
     block, c = unknowns(earth, "ellipse 2", Kind.C)
     c[0], c[(block.basis.orders == [1, 0]).all(axis=1)] = mean, wave
-    w = earth.tables().rock[3][..., [rays.WXX, rays.WYY]]
+    w = earth.tables().rock[3][..., [legs.WXX, legs.WYY]]
     return earth.values(Kind.C)[3], np.log(w * 2600**2) / 2
 
 

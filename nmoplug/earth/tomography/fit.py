@@ -12,7 +12,7 @@ from nmoplug.analysis.layers.measure.apertures import widest_offsets
 from nmoplug.analysis.statics_errors import weight_of_draws
 from nmoplug.core.arrays import Array
 from nmoplug.core.exceptions import log
-from nmoplug.earth.tomography import noise, rays, solver, start
+from nmoplug.earth.tomography import legs, noise, rays, solver, start
 from nmoplug.earth.tomography.blocks import Area, level_earth
 from nmoplug.earth.tomography.delays import measure_delays
 from nmoplug.earth.tomography.earth import Earth, Kind
@@ -89,7 +89,7 @@ def fit_area(
         if afresh:
             weights = noise.weights(rows, information, left, superbins.period)
             misfit = Misfit(rows, rows.jacobian(earth, bases, traced), weights, traced)
-            points = traced.legs[traced.starts[1:] - 1, rays.END_X : rays.END_Y + 1]
+            points = traced.legs[traced.starts[1:] - 1, legs.END_X : legs.END_Y + 1]
         misses = rows.misses(delays, traced, misfit.jacobian)
         right, active = misfit.right(misses), misfit.jacobian.active
         if afresh:

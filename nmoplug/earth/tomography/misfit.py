@@ -11,7 +11,7 @@ from scipy import sparse
 
 from nmoplug.core.arrays import Array
 from nmoplug.core.threads import in_slices, in_threads
-from nmoplug.earth.tomography import operators, rays
+from nmoplug.earth.tomography import legs, operators, rays
 from nmoplug.earth.tomography.earth import Basis, Block, Earth, Kind
 from nmoplug.earth.tomography.layering import Layering
 from nmoplug.earth.tomography.maps import Cosines
@@ -125,7 +125,7 @@ class Misfit:
     def __init__(self, rows: Rows, jacobian: Jacobian, weights: Array, traced: rays.Rays) -> None:
         self.rows, self.jacobian, self.weights = rows, jacobian, weights
         own, last = weights[rows.delays], traced.starts[1:][rows.delays] - 1
-        cosines = (traced.legs[last, rays.BY_DEPTH] + traced.legs[last - 1, rays.BY_DEPTH]).astype(
+        cosines = (traced.legs[last, legs.BY_DEPTH] + traced.legs[last - 1, legs.BY_DEPTH]).astype(
             float
         )
         self._pattern = (

@@ -12,19 +12,19 @@ from scipy import sparse
 from nmoplug.core.arrays import Array
 from nmoplug.core.compiled import fast_kernel
 from nmoplug.core.threads import in_threads
-from nmoplug.earth.tomography import rays
+from nmoplug.earth.tomography import legs
 from nmoplug.earth.tomography.earth import Basis, Block, Earth, Kind
 from nmoplug.earth.tomography.maps import Cosines
 from nmoplug.earth.tomography.rays import Rays
 
 _BY = {
-    Kind.SLOWNESS: rays.BY_SLOWNESS,
-    Kind.C: rays.BY_C,
-    Kind.S: rays.BY_S,
-    Kind.ETA: rays.BY_ETA,
-    Kind.RATIO: rays.BY_RATIO,
-    Kind.BENDING: rays.BY_BENDING,
-    Kind.DEPTH: rays.BY_DEPTH,
+    Kind.SLOWNESS: legs.BY_SLOWNESS,
+    Kind.C: legs.BY_C,
+    Kind.S: legs.BY_S,
+    Kind.ETA: legs.BY_ETA,
+    Kind.RATIO: legs.BY_RATIO,
+    Kind.BENDING: legs.BY_BENDING,
+    Kind.DEPTH: legs.BY_DEPTH,
 }
 
 
@@ -32,7 +32,7 @@ def along_rays(block: Block, basis: Basis, traced: Rays) -> sparse.csr_array:
     """The derivatives of the kept rays' times, by the nodes or the windows of a block of rock."""
     values = traced.legs[:, _BY[block.kind]]
     if isinstance(basis, Cosines):
-        place = rays.END_X if block.kind is Kind.DEPTH else rays.X
+        place = legs.END_X if block.kind is Kind.DEPTH else legs.X
         points = traced.legs[:, place : place + 2]
         return _on_nodes(basis, points, values, traced.starts, block.profile)
     starts = traced.starts // 4  # a window has four legs

@@ -6,6 +6,7 @@ fetch. Any others are read one by one. Places must not be negative, and bounds a
 
 from typing import Any
 
+import numpy as np
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
@@ -15,7 +16,16 @@ from nmoplug.core.arrays import Array
 from nmoplug.core.compiled import inlined
 from nmoplug.signal.interpolation import four_point
 from nmoplug.signal.simd.shuffle import LANES, take
-from nmoplug.signal.simd.vectors import WIDTH, WINDOW, repeated
+from nmoplug.signal.simd.vectors import (
+    WIDTH,
+    WINDOW,
+    larger,
+    load,
+    repeated,
+    sample,
+    set_sample,
+    smaller,
+)
 
 _INT = ir.IntType(32)
 _INTS = ir.VectorType(_INT, LANES)
@@ -89,3 +99,24 @@ def cubic(array: Array, origin: int, places: Any) -> Any:
     """As `linear`, by Lagrange's cubic, at places from 1 on."""
     u, a, b, c, d = _four_from(array, origin, places - 1)
     return four_point(a, b, c, d, u)
+
+
+@inlined
+def bilinear(table: Array, layer: int, u: Any, v: Any, columns: int, out: Array) -> None:
+    """One `layer` of a float32 `table`, (layers, u, v, columns), at the places `u`, `v`.
+
+    Beyond the nodes the edge's values hold. `out` gets a window for each column. A window must fit
+    into the memory after the table's end.
+    """
+    u = smaller(larger(u, 0), table.shape[1] - 1.001)
+    v = smaller(larger(v, 0), table.shape[2] - 1.001)
+    for lane in range(WIDTH):
+        i, j = int(sample(u, lane)), int(sample(v, lane))
+        first = ((layer * table.shape[1] + i) * table.shape[2] + j) * columns
+        second = first + table.shape[2] * columns
+        near, far, along = load(table, first), load(table, second), sample(v, lane) - np.float32(j)
+        near += (load(table, first + columns) - near) * along
+        far += (load(table, second + columns) - far) * along
+        values = near + (far - near) * (sample(u, lane) - np.float32(i))
+        for column in range(columns):
+            set_sample(out, column, lane, sample(values, column))

@@ -1,7 +1,7 @@
 """A window of 16 samples as one value in compiled code, held in vector registers.
 
 Numba does not vectorise so short a loop by itself. Windows do arithmetic and compare, with each
-other or with a number on the right, on any processor. A comparison gives ones and zeros.
+other or with a number, on any processor. A comparison gives ones and zeros.
 """
 
 import operator
@@ -11,7 +11,16 @@ from typing import Any
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
-from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
+from numba.core.typeconv import Conversion
+from numba.extending import (
+    intrinsic,
+    lower_builtin,
+    lower_cast,
+    models,
+    register_model,
+    type_callable,
+)
+from numba.np.arrayobj import populate_array
 
 WIDTH = 16
 
@@ -21,7 +30,9 @@ _FAST = ("contract", "reassoc")
 
 
 class _Window(types.Type):
-    pass
+    def can_convert_from(self, _: Any, other: Any) -> Any:
+        """A number stands for a window that has it throughout."""
+        return Conversion.safe if isinstance(other, types.Float | types.Integer) else None
 
 
 WINDOW = _Window("window")
@@ -39,29 +50,27 @@ def repeated(builder: Any, number: Any, lanes: int) -> Any:
     return builder.shuffle_vector(first, first, ir.VectorType(_INT, lanes)(None))
 
 
-def _as_window(context: Any, builder: Any, value: Any, kind: Any) -> Any:
-    if kind == WINDOW:
-        return value
-    return repeated(builder, context.cast(builder, value, kind, types.float32), WIDTH)
+@lower_cast(types.Number, _Window)
+def _throughout(context: Any, builder: Any, kind: Any, _: Any, number: Any) -> Any:
+    return repeated(builder, context.cast(builder, number, kind, types.float32), WIDTH)
 
 
-def _define(operation: Any, emit: Callable[[Any, Any, Any], Any]) -> None:
-    @type_callable(operation)
-    def _(context: Any) -> Any:
-        return lambda left, right: WINDOW if left == WINDOW else None
+def _define(emit: Callable[..., Any], *operations: Any) -> None:
+    def lowered(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        pairs = zip(values, signature.args, strict=True)
+        return emit(builder, *(context.cast(builder, *pair, WINDOW) for pair in pairs))
 
-    @lower_builtin(operation, _Window, types.Any)
-    def _(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        return emit(builder, values[0], _as_window(context, builder, values[1], signature.args[1]))
+    for operation in operations:
+        type_callable(operation)(lambda _: lambda a, b: WINDOW if WINDOW in (a, b) else None)
+        for kinds in (_Window, _Window), (_Window, types.Number), (types.Number, _Window):
+            lower_builtin(operation, *kinds)(lowered)
 
 
-_define(operator.add, lambda b, x, y: b.fadd(x, y, flags=_FAST))
-_define(operator.iadd, lambda b, x, y: b.fadd(x, y, flags=_FAST))
-_define(operator.sub, lambda b, x, y: b.fsub(x, y, flags=_FAST))
-_define(operator.isub, lambda b, x, y: b.fsub(x, y, flags=_FAST))
-_define(operator.mul, lambda b, x, y: b.fmul(x, y, flags=_FAST))
-_define(operator.truediv, lambda b, x, y: b.fdiv(x, y))
-_define(operator.ge, lambda b, x, y: b.uitofp(b.fcmp_ordered(">=", x, y), _VECTOR))
+_define(lambda b, x, y: b.fadd(x, y, flags=_FAST), operator.add, operator.iadd)
+_define(lambda b, x, y: b.fsub(x, y, flags=_FAST), operator.sub, operator.isub)
+_define(lambda b, x, y: b.fmul(x, y, flags=_FAST), operator.mul, operator.imul)
+_define(lambda b, x, y: b.fdiv(x, y), operator.truediv)
+_define(lambda b, x, y: b.uitofp(b.fcmp_ordered(">=", x, y), _VECTOR), operator.ge)
 
 
 def call(builder: Any, name: str, result: Any, *arguments: Any, **flags: Any) -> Any:
@@ -85,7 +94,41 @@ def zeros(_: Any) -> Any:
 @intrinsic
 def filled(_: Any, number: Any) -> Any:
     """A window that has this number throughout."""
-    return WINDOW(types.float32), lambda _, b, __, values: repeated(b, values[0], WIDTH)
+    return WINDOW(WINDOW), lambda _, b, __, values: values[0]
+
+
+@intrinsic
+def windows(_: Any, array: Any) -> Any:
+    """A C-ordered float32 array whose last axis is `WIDTH` long, as an array of windows."""
+    kind = types.Array(WINDOW, array.ndim - 1, "C", aligned=False)
+
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        whole = context.make_array(array)(context, builder, values[0])
+        view = context.make_array(kind)(context, builder)
+        shape, strides = (cgutils.unpack_tuple(builder, a) for a in (whole.shape, whole.strides))
+        data = builder.bitcast(whole.data, _VECTOR.as_pointer())
+        populate_array(view, data, shape[:-1], strides[:-1], strides[-2], meminfo=None)
+        return view._getvalue()
+
+    return kind(array), emit
+
+
+@intrinsic
+def sample(_: Any, window: Any, lane: Any) -> Any:
+    """One of a window's samples."""
+    return types.float32(WINDOW, types.intp), lambda _, b, __, values: b.extract_element(*values)
+
+
+@intrinsic
+def set_sample(_: Any, array: Any, index: Any, lane: Any, number: Any) -> Any:
+    """Set one sample of the window at a flat index of an array of `windows`."""
+
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> None:
+        start = address(context, builder, signature, values)
+        samples = builder.bitcast(start, _VECTOR.element.as_pointer())
+        builder.store(values[3], builder.gep(samples, [values[2]]))
+
+    return types.void(array, types.intp, types.intp, types.float32), emit
 
 
 @intrinsic
@@ -144,11 +187,20 @@ def smaller(_: Any, left: Any, right: Any) -> Any:
 
 
 @intrinsic
-def plus_product(_: Any, window: Any, left: Any, right: Any) -> Any:
-    """`window + left * right` for two numbers, in one step."""
+def where(_: Any, condition: Any, left: Any, right: Any) -> Any:
+    """The `left` samples where the `condition` is not zero, and elsewhere the `right` ones."""
 
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        factors = (_as_window(context, builder, value, types.float32) for value in values[1:])
-        return call(builder, f"fmuladd.v{WIDTH}f32", _VECTOR, *factors, values[0])
+        return builder.select(builder.fcmp_unordered("!=", values[0], _VECTOR(None)), *values[1:])
 
-    return WINDOW(WINDOW, types.float32, types.float32), emit
+    return WINDOW(WINDOW, WINDOW, WINDOW), emit
+
+
+@intrinsic
+def plus_product(_: Any, window: Any, left: Any, right: Any) -> Any:
+    """`window + left * right`, in one step."""
+
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        return call(builder, f"fmuladd.v{WIDTH}f32", _VECTOR, *values[1:], values[0])
+
+    return WINDOW(WINDOW, WINDOW, WINDOW), emit
