@@ -1,9 +1,10 @@
 """Sharing work among threads. The compiled kernels release the interpreter's lock."""
 
 import os
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from functools import cache
+from itertools import islice
 from threading import Lock
 from typing import Any, TypeVar
 
@@ -64,6 +65,13 @@ def in_threads(work: Callable[[Item], Outcome], items: Iterable[Item]) -> list[O
         return list(pool.map(work, items))
     finally:
         pool.shutdown(cancel_futures=True)
+
+
+def streamed(work: Callable[[Item], Outcome], items: Iterable[Item]) -> Iterator[Outcome]:
+    """As `in_threads`, with only a few of the items in memory at a time."""
+    items = iter(items)
+    while some := list(islice(items, 8 * thread_count())):
+        yield from in_threads(work, some)
 
 
 def in_slices(work: Callable[[slice], object], count: int, size: int = 512) -> None:

@@ -17,7 +17,7 @@ from nmoplug.analysis.layers.model.earth import Earth
 from nmoplug.analysis.layers.model.moveout import Fan
 from nmoplug.analysis.layers.priors.cracks import weigh_fills
 from nmoplug.analysis.layers.priors.prior import Prior
-from nmoplug.analysis.layers.solver import Quadratic, Step, solve
+from nmoplug.analysis.layers.solver import Quadratic, Step, solve, still_to_come
 from nmoplug.core.arrays import Array
 
 # An opening pass sees only so many periods of moveout, and frequencies up to the dominant one, so
@@ -37,8 +37,6 @@ _SAME_VARIANCE = 2.0  # and the last pass has changed the delays' variance by le
 # A variance that noise hides swings from pass to pass without moving the layers, so it is waited
 # for no longer than this.
 _SIZING_PASSES = 4
-_SLOWEST = 0.7  # a step over the one before is taken as at most this; noise makes the ratio large
-_USUAL = 0.3  # that ratio after a first pass from a warm start, which is 0.15 to 0.3
 _FEW_BAD = 0.001  # a share of bad traces that does no harm
 # Reject a warm start whose first step has a χ² over this for each resolved unknown. The first
 # step after an opening pass has about as much.
@@ -161,7 +159,7 @@ class LayeredFit:
             # One pass is enough only from a warm start, and with no statics or bad traces.
             clean = not self.misfit.statics.shared and quality.mean() > 1 - _FEW_BAD
             sized = rescaled < _SAME_VARIANCE or number >= _SIZING_PASSES
-            settled = _still_to_come(sizes) < CONVERGED and sized
+            settled = still_to_come(sizes) < CONVERGED and sized
             if settled and (number > 1 or (warm and clean)):
                 return self._result(last, number, converged=True)
         assert last
@@ -223,12 +221,6 @@ class LayeredFit:
         if last.linear.statics:
             covariance += last.linear.statics.of_stations(rows)
         return weigh_fills(earth, covariance) if earth.azimuths else (earth, covariance)
-
-
-def _still_to_come(sizes: list[float]) -> float:
-    """From the χ² of the steps so far, that of all the rest together, as a geometric series."""
-    ratio = min(np.sqrt(sizes[-1] / (sizes[-2] + 1e-30)), _SLOWEST) if sizes[1:] else _USUAL
-    return sizes[-1] * (ratio / (1 - ratio)) ** 2
 
 
 def _change_of_anisotropy(earth: Earth, start: Earth) -> float:

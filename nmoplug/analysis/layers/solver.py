@@ -10,6 +10,9 @@ from scipy.linalg import lapack
 
 from nmoplug.core.arrays import Array
 
+_SLOWEST = 0.7  # a step over the one before is taken as at most this; noise makes the ratio large
+_USUAL = 0.3  # that ratio after a first pass from a warm start, which is 0.15 to 0.3
+
 
 class Blocks:
     """Where each named block lies in a vector of unknowns: `vector[blocks["velocity"]]`."""
@@ -95,6 +98,12 @@ def solve(objective: Quadratic, lowest: Array, highest: Array) -> Step:
     free = lapack.dpotrs(factor, right, lower=True)[0]
     change = _within_limits(free, factor, lowest, highest)
     return Step(change, float(np.sum((change @ factor) ** 2)), factor)
+
+
+def still_to_come(sizes: list[float]) -> float:
+    """From the χ² of the steps so far, that of all the rest together, as a geometric series."""
+    ratio = min(np.sqrt(sizes[-1] / (sizes[-2] + 1e-30)), _SLOWEST) if sizes[1:] else _USUAL
+    return sizes[-1] * (ratio / (1 - ratio)) ** 2
 
 
 def _within_limits(free: Array, factor: Array, lowest: Array, highest: Array) -> Array:

@@ -9,13 +9,14 @@ import numpy as np
 
 from nmoplug.analysis.layers.analysis import STRETCH
 from nmoplug.analysis.layers.measure.apertures import widest_offsets
+from nmoplug.analysis.layers.solver import still_to_come
 from nmoplug.analysis.statics_errors import weight_of_draws
 from nmoplug.core.arrays import Array
 from nmoplug.core.exceptions import log
 from nmoplug.earth.tomography import legs, noise, rays, solver, start
 from nmoplug.earth.tomography.blocks import Area, level_earth
-from nmoplug.earth.tomography.delays import measure_delays
-from nmoplug.earth.tomography.earth import Earth, Kind
+from nmoplug.earth.tomography.delays import Measured, measure_delays
+from nmoplug.earth.tomography.earth import Basis, Earth, Kind
 from nmoplug.earth.tomography.layering import Layering
 from nmoplug.earth.tomography.misfit import Misfit, Rows
 from nmoplug.earth.tomography.picks import Picks
@@ -23,14 +24,14 @@ from nmoplug.earth.tomography.superbins import Superbins
 from nmoplug.earth.tomography.tiles import offsets_of
 from nmoplug.earth.tomography.tuning import TERMS, Tuning, unseen_slope, weakness
 
-MOST_PASSES = 10
-# Of a step's χ² for each resolved unknown. Under the first, the step is within the errors. Under
-# the second, the derivatives, weights and priors of the last pass serve for the next.
-CONVERGED, LINEAR = 1.0, 20.0
-STALLED = 0.4  # of the last step's size: a larger next one calls for new derivatives
+MOST_PASSES = 8  # with all the superbins
+# Steps are sized by their χ² for each resolved unknown. The fit has converged when all those that
+# are still to come have less than the first. After one with more than the second, the derivatives
+# and the weights are out of date.
+CONVERGED, LINEAR = 0.5, 20.0
+STALLED = 0.4  # of the last step's size: a larger next one calls for new derivatives too
+LINEARISATIONS = 3  # the most, unless the steps stall: each moves the priors, and so the answer
 _DIVERGED = 1e9  # no delays of half a period make such a step, so rays have failed
-REFINEMENTS = 2  # the passes after which the maps may be made finer
-LINEARISATIONS = 5  # the most, unless the steps stall: each moves the priors, and so the answer
 THIN_BEDS = 1.08  # the fastest bed's velocity over its layer's: it sets the critical angle
 
 
@@ -66,8 +67,7 @@ def fit_area(
     paths = np.sqrt(times * np.cumsum(velocities**2 * np.diff(times, prepend=0)))  # Vrms t0
     fastest = THIN_BEDS * np.maximum(velocities, np.append(velocities[2:], velocities[-2:]))
     apertures = widest_offsets(times, (paths / times) ** 2, fastest**2, STRETCH)
-    distances = np.hypot(*offsets_of(superbins.ends).T)[:, None]
-    used = distances < apertures[1::2]
+    used = _within(superbins, apertures)
     if not (used[np.isin(superbins.of_tile, sample.superbins)] & sample.measured.any(axis=0)).any():
         return None
     area = start.area_of(superbins, picks, paths[-1] / 2, migrated)
@@ -76,53 +76,111 @@ def fit_area(
     bases = solver.first_bases(earth, area.cell)
     start.first_earth(superbins, picks, sample, earth, bases, used, migrated)
 
-    rows = Rows(layering, superbins.ends, superbins.rings, superbins.of_tile, used, picks)
-    afresh, left, taken, most = True, None, np.empty(0), solver.most_unknowns(bases)
-    last_size = np.inf
-    for number in range(MOST_PASSES):
-        traced = rays.trace(earth.tables(), rows.ends, rows.kept & afresh, migrated)
-        delays, information, energy, folds = measure_delays(
-            superbins, earth, traced, apertures, migrated, not number
-        )
-        if number == 0:
-            earth.tuning = replace(tuning, strengths=weakness(information * used))
-        if afresh:
-            weights = noise.weights(rows, information, left, superbins.period)
-            misfit = Misfit(rows, rows.jacobian(earth, bases, traced), weights, traced)
-            points = traced.legs[traced.starts[1:] - 1, legs.END_X : legs.END_Y + 1]
-        misses = rows.misses(delays, traced, misfit.jacobian)
-        right, active = misfit.right(misses), misfit.jacobian.active
-        if afresh:
-            marginals = solver.choose_priors(misfit.jacobian, misfit.normal, right)
-            posterior = solver.Posterior(misfit.jacobian, misfit.normal)
-        step = posterior.solve(right) - earth.unknowns[active]
-        size = step @ misfit.normal @ step / marginals.resolution.sum()
-        taken = step if afresh else solver.without_overshoot(step, taken, misfit.normal)
-        earth.unknowns[active] += taken
-        left = misfit.left(misses, taken)
+    # The first two passes need only bring the earth near, and show which maps must be finer.
+    most, sizes = solver.most_unknowns(bases), []
+    for thinning in (4, 2):
+        passes = _Passes(some := superbins.thinned(thinning), picks, earth, apertures, migrated)
+        sizes.append(passes.step(bases, opening=not sizes))
+        bases = passes.finer_bases(most, len(superbins) / len(some))
+    passes = _Passes(superbins, picks, earth, apertures, migrated)
+    converged = passes.iterate(bases, sizes[-1])
+    passes.allow_for_unseen(velocities * times / paths**2)
+    found = passes.rows, passes.misfit.weights, passes.left, passes.reflection_points
+    return Fit(
+        area, earth, passes.posterior, sample, *found, passes.measured.information[used], converged
+    )
 
-        log.debug(f"pass {number + 1}: a step of {size:.3g} in {len(active)} unknowns")
+
+def _within(superbins: Superbins, apertures: Array) -> Array:
+    """Which tiles count in which windows, under the layers' `apertures`."""
+    return np.hypot(*offsets_of(superbins.ends).T)[:, None] < apertures[1::2]
+
+
+class _Passes:
+    """Gauss-Newton steps of an earth, by the delays of some superbins."""
+
+    measured: Measured  # in the last pass
+    left: Array  # the misses that its step left
+    misfit: Misfit  # of the last pass that had new derivatives, and so are the rest
+    marginals: solver.Marginals
+    posterior: solver.Posterior
+    reflection_points: Array
+
+    def __init__(
+        self, superbins: Superbins, picks: Picks, earth: Earth, apertures: Array, migrated: bool
+    ) -> None:
+        self.superbins, self.earth = superbins, earth
+        self.apertures, self.migrated, self.taken = apertures, migrated, np.empty(0)
+        tiles = superbins.ends, superbins.rings, superbins.of_tile
+        self.rows = Rows(earth.layering, *tiles, _within(superbins, apertures), picks)
+
+    def iterate(self, bases: list[Basis], before: float) -> bool:
+        """Whether the steps converge. `before` is the size of the one that led here."""
+        sizes, afresh = [before], True
+        for number in range(1, MOST_PASSES + 1):
+            sizes.append(self.step(bases if afresh else None))
+            if still_to_come(sizes) < CONVERGED and sizes[-1] < LINEAR:
+                return True
+            stalled = not afresh and sizes[-1] > STALLED * sizes[-2]
+            afresh = stalled or (sizes[-1] > LINEAR and number < LINEARISATIONS)
+        return False
+
+    def step(self, bases: list[Basis] | None, opening: bool = False) -> float:
+        """Measure the delays, move the earth, and return the size of that step.
+
+        Without `bases`, the derivatives, weights and priors of the last step serve again. An
+        `opening` step, from a rough earth, measures only low frequencies.
+        """
+        earth, rows = self.earth, self.rows
+        traced = rays.trace(earth.tables(), rows.ends, rows.kept & bool(bases), self.migrated)
+        self.measured = measure_delays(
+            self.superbins, earth, traced, self.apertures, self.migrated, opening
+        )
+        if opening:
+            strengths = weakness(self.measured.information * rows.used)
+            earth.tuning = replace(earth.tuning, strengths=strengths)
+        jacobian = rows.jacobian(earth, bases, traced) if bases else self.misfit.jacobian
+        misses = rows.misses(self.measured.delays, traced, jacobian)
+        if bases:
+            self.misfit = Misfit(rows, jacobian, self._weights(misses, traced, opening), traced)
+            self.reflection_points = traced.legs[traced.starts[1:] - 1, legs.END_X : legs.END_Y + 1]
+        normal, right = self.misfit.normal, self.misfit.right(misses)
+        if bases:
+            self.marginals = solver.choose_priors(jacobian, normal, right)
+            self.posterior = solver.Posterior(jacobian, normal)
+        step = self.posterior.solve(right) - earth.unknowns[jacobian.active]
+        size = float(step @ normal @ step / self.marginals.resolution.sum())
+        log.debug(f"a step of {size:.3g} in {len(step)} unknowns")
         if not size < _DIVERGED:
             raise np.linalg.LinAlgError("the steps diverge")
-        if number < REFINEMENTS:
-            bases = solver.finer_bases(misfit.jacobian, marginals, most)
-        afresh = (
-            number == 0
-            or (size > LINEAR and number + 1 < LINEARISATIONS)
-            or (not afresh and size > max(CONVERGED, STALLED * last_size))
-            or bases != misfit.jacobian.bases
-        )
-        last_size = size
-        if converged := not afresh and size < CONVERGED:
-            break
-    own = misfit.jacobian.columns[[block.kind for block in earth.blocks].index(Kind.TUNING)]
-    angles = (distances * velocities * times / paths**2) ** 2 / 2
-    unseen = unseen_slope(energy, folds, superbins.rings, angles)
-    log.debug(f"the unseen tuning has a slope of {unseen:.2f} periods")
-    of_tuning = unseen * area.period * misfit.normal[:, own][:, ::TERMS]
-    of_statics = misfit.right_of_tiles(superbins.statics_errors)
-    posterior.allow_for(np.hstack([of_tuning, of_statics * weight_of_draws(len(of_statics.T))]))
-    assert left is not None
-    return Fit(
-        area, earth, posterior, sample, rows, weights, left, points, information[used], converged
-    )
+        self.taken = step if bases else solver.without_overshoot(step, self.taken, normal)
+        earth.unknowns[jacobian.active] += self.taken
+        self.left = self.misfit.left(misses, self.taken)
+        return size
+
+    def _weights(self, misses: Array, traced: rays.Rays, opening: bool) -> Array:
+        """The misses of an `opening` step are mostly the earth's, and say nothing of the noise."""
+        rows, information, period = self.rows, self.measured.information, self.superbins.period
+        first = noise.first_weights(rows, information, period)
+        if opening:
+            return first
+        left = rows.centred(misses, first, rows.depth_pattern(first, traced))
+        return noise.weights(rows, information, left, period)
+
+    def finer_bases(self, most: float, more: float) -> list[Basis]:
+        return solver.finer_bases(self.misfit.jacobian, self.marginals, most, more)
+
+    def allow_for_unseen(self, tangents: Array) -> None:
+        """Add the errors that leave no miss: of the tuning's straight part, and of given statics.
+
+        `tangents` is tan θ over the offset, at the base of each layer.
+        """
+        superbins, misfit = self.superbins, self.misfit
+        angles = np.outer(np.hypot(*offsets_of(superbins.ends).T), tangents) ** 2 / 2
+        unseen = unseen_slope(self.measured.energy, self.measured.folds, superbins.rings, angles)
+        log.debug(f"the unseen tuning has a slope of {unseen:.2f} periods")
+        own = misfit.jacobian.columns[[b.kind for b in self.earth.blocks].index(Kind.TUNING)]
+        of_tuning = unseen * superbins.period * misfit.normal[:, own][:, ::TERMS]
+        of_statics = misfit.right_of_tiles(superbins.statics_errors)
+        draws = weight_of_draws(len(of_statics.T))
+        self.posterior.allow_for(np.hstack([of_tuning, draws * of_statics]))

@@ -5,6 +5,8 @@ spectrum (Solin and Särkkä, 2020). So a smoothness prior is a diagonal matrix,
 needs few unknowns.
 """
 
+from functools import cached_property
+
 import numpy as np
 
 from nmoplug.core.arrays import Array
@@ -48,11 +50,13 @@ class Cosines:
         self.nodes = np.ceil(per_wave * self.extent / shortest).astype(int) + 1
         self.spacing = self.extent / (self.nodes - 1)
 
-    def down_to(self, shortest: float) -> "Cosines":
-        """The first of these functions, whose wavelengths are at least `shortest`."""
-        return Cosines(
-            self.low, self.high, max(shortest, self.shortest), self.blur, self.plane, self.fine
-        )
+    def down_to(self, shortest: float, rough: bool = False) -> "Cosines":
+        """The first of these functions, whose wavelengths are at least `shortest`.
+
+        If `rough`, they are not `fine`.
+        """
+        shortest, fine = max(shortest, self.shortest), self.fine and not rough
+        return Cosines(self.low, self.high, shortest, self.blur, self.plane, fine)
 
     def _factors(self, axis: int, places: Array) -> Array:
         """The functions of one coordinate, shaped (places, orders), with the ramp last."""
@@ -74,19 +78,24 @@ class Cosines:
 
     def project(self, by_node: Array) -> Array:
         """From derivatives by the value at each node, (rows, nodes), those by each coefficient."""
-        x, y = (self._at_nodes(axis) for axis in (0, 1))
+        x, y = self._at_nodes
         along_y = by_node.reshape(-1, self.nodes[1]) @ y
         both = x.T @ along_y.reshape(len(by_node), self.nodes[0], -1)
-        return both[:, self.orders[:, 0], self.orders[:, 1]] * self.seen
+        places = np.ravel_multi_index(tuple(self.orders.T), both.shape[1:], mode="wrap")
+        return both.reshape(len(both), -1).take(places, axis=1) * self.seen
 
     def expand(self, coefficients: Array) -> Array:
         """The value at each node. It is the adjoint of `project`."""
         table = np.zeros(self._counts + 1)
         table[tuple(self.orders.T)] = coefficients * self.seen
-        return (self._at_nodes(0) @ table @ self._at_nodes(1).T).ravel()
+        return (self._at_nodes[0] @ table @ self._at_nodes[1].T).ravel()
 
-    def _at_nodes(self, axis: int) -> Array:
-        """Linear interpolation weakens a wave by sinc², so its nodes are raised by as much."""
-        places = self.low[axis] + self.spacing[axis] * np.arange(self.nodes[axis])
-        cycles = np.append(np.arange(self._counts[axis]), 0) / (2 * (self.nodes[axis] - 1))
-        return self._factors(axis, places) / np.sinc(cycles) ** 2
+    @cached_property
+    def _at_nodes(self) -> list[Array]:
+        """Each axis's factors. Linear interpolation weakens a wave by sinc², so they undo that."""
+        factors = []
+        for axis, nodes in enumerate(self.nodes):
+            places = self.low[axis] + self.spacing[axis] * np.arange(nodes)
+            cycles = np.append(np.arange(self._counts[axis]), 0) / (2 * (nodes - 1))
+            factors.append(self._factors(axis, places) / np.sinc(cycles) ** 2)
+        return factors

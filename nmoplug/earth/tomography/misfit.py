@@ -118,51 +118,54 @@ class Rows:
         misses = np.concatenate([delays[self.used], self.picks.times - modelled])
         return misses - jacobian.forward(earth.unknowns[jacobian.active], _NOT_FLATTENED)
 
+    def depth_pattern(self, weights: Array, traced: rays.Rays) -> Array:
+        """The delays that a deeper reflector makes, with a weighted norm of 1 in each group."""
+        last = traced.starts[1:][self.delays] - 1
+        cosines = traced.legs[[last, last - 1], legs.BY_DEPTH].sum(axis=0, dtype=float)
+        squares = np.bincount(self.group, weights[self.delays] * cosines**2)
+        return cosines / np.sqrt(squares + 1e-30)[self.group]
+
+    def centred(self, misses: Array, weights: Array, pattern: Array) -> Array:
+        """The `misses`, less the `depth_pattern` that fits each superbin and window best."""
+        delays = misses[self.delays]
+        sizes = np.bincount(self.group, weights[self.delays] * pattern * delays)
+        return np.concatenate([delays - sizes[self.group] * pattern, misses[len(delays) :]])
+
 
 class Misfit:
     """χ² = Σ weight (miss - J step)², with the delays `centred`. `normal` is its curvature."""
 
     def __init__(self, rows: Rows, jacobian: Jacobian, weights: Array, traced: rays.Rays) -> None:
         self.rows, self.jacobian, self.weights = rows, jacobian, weights
-        own, last = weights[rows.delays], traced.starts[1:][rows.delays] - 1
-        cosines = (traced.legs[last, legs.BY_DEPTH] + traced.legs[last - 1, legs.BY_DEPTH]).astype(
-            float
-        )
-        self._pattern = (
-            cosines / np.sqrt(np.bincount(rows.group, own * cosines**2) + 1e-30)[rows.group]
-        )
+        own, self._pattern = weights[rows.delays], rows.depth_pattern(weights, traced)
         # Centring takes from Jᵀ diag(weights) J the outer product of each group's weighted sum.
         self.normal, shares = jacobian.normal(weights), own * self._pattern
         shape = rows.group.max(initial=0) + rows.windows, len(weights)
         sums = sparse.csr_array((shares, (rows.group, np.arange(len(own)))), shape)
         by_group = jacobian.combined(sums)
-        parts = [by_group[window :: rows.windows] for window in range(rows.windows)]
-        # A shallow window has no part in the deeper blocks.
-        reached = np.array([np.flatnonzero(part.any(axis=0)).max(initial=0) + 1 for part in parts])
+        # A shallow window has no part in the deeper blocks, so the deeper windows go last.
+        by_group = by_group[np.argsort(np.arange(len(by_group)) % rows.windows, kind="stable")]
+        first = np.argmax(by_group != 0, axis=0)
+        first[~by_group.any(axis=0)] = len(by_group)
 
         def subtract(own: slice) -> None:
             """In some rows of the lower triangle, and their mirror image."""
-            among = np.tile(reached > own.start, len(by_group) // rows.windows + 1)[: len(by_group)]
-            part = by_group[among, : own.stop]
+            part = by_group[first[own].min() :, : own.stop]
             self.normal[own, : own.stop] -= part[:, own].T @ part
             self.normal[: own.start, own] = self.normal[own, : own.start].T
 
-        in_slices(subtract, len(self.normal))
+        in_slices(subtract, len(self.normal), 256)
 
     def centred(self, misses: Array) -> Array:
-        """The `misses`, less what a change of depth explains in each superbin and window."""
-        rows, delays = self.rows, misses[self.rows.delays]
-        sizes = np.bincount(rows.group, self.weights[rows.delays] * self._pattern * delays)
-        return np.concatenate([delays - sizes[rows.group] * self._pattern, misses[len(delays) :]])
+        return self.rows.centred(misses, self.weights, self._pattern)
 
     def right_of_tiles(self, delays: Array) -> Array:
         """The right side that each column of `delays` makes. They are the same at all times."""
         picks = np.zeros(len(self.rows.picks.times))
-        rights = [
-            self.jacobian.adjoint(self.weights * self.centred(np.append(each, picks)))
-            for each in delays[self.rows.tile].T
-        ]
-        return np.reshape(rights, (-1, len(self.normal))).T
+        centred = [self.centred(np.append(each, picks)) for each in delays[self.rows.tile].T]
+        if not centred:
+            return np.empty((len(self.normal), 0))
+        return self.jacobian.adjoint(self.weights[:, None] * np.column_stack(centred))
 
     def right(self, misses: Array) -> Array:
         """The right side of the normal equations, for the unknowns and not for their step."""

@@ -1,4 +1,4 @@
-"""The weights of the rows, from the misses that the last step left."""
+"""The weights of the rows, from the scatter of their misses."""
 
 import numpy as np
 
@@ -13,14 +13,14 @@ LEAST_DELAY_ERROR = 0.008
 FIRST_PICK_ERROR, LEAST_PICK_ERROR = 0.05, 0.004  # periods
 
 
-def weights(rows: Rows, information: Array, left: Array | None, period: float) -> Array:
-    """One over each row's variance, as the scatter of the misses that are `left` shows it.
+def first_weights(rows: Rows, information: Array, period: float) -> Array:
+    """One over each row's variance, from the delays' own `information`, (tiles, windows)."""
+    picks = np.full(len(rows.picks.times), (FIRST_PICK_ERROR * period) ** -2)
+    return np.concatenate([_attainable(information[rows.used], period), picks])
 
-    `information` is the delays' own, (tiles, windows). It serves until there are misses.
-    """
-    if left is None:
-        picks = np.full(len(rows.picks.times), (FIRST_PICK_ERROR * period) ** -2)
-        return np.concatenate([_attainable(information[rows.used], period), picks])
+
+def weights(rows: Rows, information: Array, left: Array, period: float) -> Array:
+    """As `first_weights`, scaled to the scatter of the misses that an earth has `left`."""
     own, delays, picks = information[rows.used], left[rows.delays], left[len(rows.tile) :]
     squares, live = own * delays**2, own > 0
     of_windows = np.array(

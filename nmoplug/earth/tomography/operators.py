@@ -35,12 +35,13 @@ def along_rays(block: Block, basis: Basis, traced: Rays) -> sparse.csr_array:
         place = legs.END_X if block.kind is Kind.DEPTH else legs.X
         points = traced.legs[:, place : place + 2]
         return _on_nodes(basis, points, values, traced.starts, block.profile)
-    starts = traced.starts // 4  # a window has four legs
-    windows = np.arange(starts[-1]) - np.repeat(starts[:-1], np.diff(starts))
-    sums = values.reshape(-1, 4).sum(axis=1) * np.any(basis.matrix, axis=1)[windows]
-    matrix = sparse.csr_array((sums, windows, starts), (len(starts) - 1, len(basis.matrix)))
-    matrix.eliminate_zeros()
-    return matrix
+    # A window has four legs.
+    layers, rows = np.flatnonzero(basis.matrix.any(axis=1)), np.arange(len(traced.starts) - 1)
+    row, window = np.nonzero(4 * layers < np.diff(traced.starts)[:, None])
+    first = traced.starts[row] + 4 * layers[window]
+    sums = values[first] + values[first + 1] + values[first + 2] + values[first + 3]
+    pointers = np.searchsorted(row, np.append(rows, len(rows)))
+    return sparse.csr_array((sums, layers[window], pointers), (len(rows), len(basis.matrix)))
 
 
 def at_ends(cosines: Cosines, ends: Array, first: int) -> sparse.csr_array:
@@ -56,7 +57,8 @@ def _on_nodes(
     most = 8 * int(np.sum(np.cumsum(profile != 0)[np.diff(starts) // 2 - 1]))
     data, columns = np.empty(most, np.float32), np.empty(most, np.int32)
     pointers, grid = np.zeros(len(starts), np.int32), (cosines.low, cosines.spacing, cosines.nodes)
-    _spread(points, values, starts, profile, *grid, data, columns, pointers)
+    top, base = np.flatnonzero(profile)[[0, -1]]
+    _spread(points, values, starts, profile, top, base + 1, *grid, data, columns, pointers)
     filled = data[: pointers[-1]].copy(), columns[: pointers[-1]].copy(), pointers
     return sparse.csr_array(filled, (len(starts) - 1, cosines.nodes.prod()))
 
@@ -67,6 +69,8 @@ def _spread(
     values: Array,
     starts: Array,
     profile: Array,
+    top: int,
+    base: int,
     low: Array,
     spacing: Array,
     nodes: Array,
@@ -74,14 +78,15 @@ def _spread(
     columns: Array,
     pointers: Array,
 ) -> None:
-    """Share each leg's value among the four nodes round it, as rows of a sparse matrix."""
+    """Share each leg's value among the four nodes round it, as rows of a sparse matrix.
+
+    The `profile` is zero but for the layers from `top` up to `base`.
+    """
     slot = np.full(nodes[0] * nodes[1], -1)  # where each node last stood in `data`
     filled = 0
     for row in range(len(starts) - 1):
-        for leg in range(starts[row], starts[row + 1]):
+        for leg in range(starts[row] + 2 * top, min(starts[row] + 2 * base, starts[row + 1])):
             weight = profile[(leg - starts[row]) // 2]
-            if weight == 0:
-                continue
             u = min(max((points[leg, 0] - low[0]) / spacing[0], 0.0), nodes[0] - 1.0001)
             v = min(max((points[leg, 1] - low[1]) / spacing[1], 0.0), nodes[1] - 1.0001)
             for i in range(int(u), int(u) + 2):
@@ -123,7 +128,8 @@ def _gram(first: tuple[Array, ...], second: tuple[Array, ...], weights: Array, o
 
 def _parts(matrix: sparse.csr_array) -> tuple[Array, ...]:
     """Unsigned indices spare the kernel a test for negative ones."""
-    indices = (each.astype(np.uint32) for each in (matrix.indices, matrix.indptr))
+    pair = matrix.indices, matrix.indptr
+    indices = (each.astype(np.int32, copy=False).view(np.uint32) for each in pair)
     return matrix.data.astype(np.float32, copy=False), *indices
 
 
@@ -152,8 +158,13 @@ class Jacobian:
         return np.sum([m @ basis.expand(step[c]) for b, basis, m, c in parts if b.kind in kinds], 0)
 
     def adjoint(self, times: Array) -> Array:
-        parts = zip(self.bases, self.by_node, strict=True)
-        return np.hstack([basis.project((matrix.T @ times)[None]) for basis, matrix in parts])[0]
+        """Of the rows' `times`, or of each of their columns."""
+
+        def of_block(k: int) -> Array:
+            return self.bases[k].project(np.atleast_2d((self.by_node[k].T @ times).T))
+
+        parts = np.hstack(in_threads(of_block, range(len(self.bases))))
+        return parts.T.reshape(-1, *times.shape[1:])
 
     def combined(self, sums: sparse.csr_array) -> Array:
         """The dense derivatives of some weighted `sums` of the rows."""

@@ -9,9 +9,10 @@ from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy.linalg import blas, lapack
+from scipy.linalg import lapack
 
 from nmoplug.core.arrays import Array
+from nmoplug.core.threads import in_threads
 from nmoplug.earth.tomography.earth import Basis, Block, Earth, Kind
 from nmoplug.earth.tomography.maps import Cosines
 from nmoplug.earth.tomography.operators import Jacobian
@@ -20,15 +21,16 @@ from nmoplug.earth.tomography.operators import Jacobian
 _FIRST_WAVE, _FIRST_WAVES = 10, {Kind.STATICS: 3.5, Kind.PICK_SHIFT: 3}
 # The variance of an unknown's prior, over that which the data leave it when all others are known.
 # With less, it takes next to nothing from the others.
-_DORMANT = 0.3
-_UNSEEN = 0.1  # the data's information over the prior's: shorter cosines with less are left out
+_DORMANT = 1.0
+_UNSEEN = 0.1  # the data's information over the prior's: unknowns with less are left out
 _SETTLED = 0.05  # the change of the number of resolved unknowns, over it, that ends the revisions
-_MOST_REVISIONS = 6  # in one pass; the next goes on from there
+_MOST_REVISIONS = 4  # in one pass; the next goes on from there
 _WORTHWHILE = 4  # resolved unknowns: a map is made finer if it gains this many
 _GROWTH = 5  # times the cosines that it has: the most that it gains at once
 # A solve takes as long as the cube of the unknowns. Finer maps may multiply their number by this,
 # which is held within these limits.
 _MORE_UNKNOWNS, _MOST_UNKNOWNS = 1.7, (4000, 5500)
+_ROWS = 256  # of a matrix, that one thread multiplies at a time
 
 
 def _priors(earth: Earth) -> tuple[Array, Array]:
@@ -52,33 +54,39 @@ def _factor(matrix: Array, scale: Array) -> Array:
 
 
 class Posterior:
-    """The covariance of an earth's unknowns. Those that are not active keep their priors'."""
+    """The covariance of an earth's unknowns. Those that the data hardly see keep their priors'."""
 
     def __init__(self, jacobian: Jacobian, normal: Array) -> None:
-        self.active, (means, self.variances) = jacobian.active, _priors(jacobian.earth)
-        self._scale = np.sqrt(self.variances[self.active])
-        self._pull = (means / self.variances)[self.active]  # toward the priors' means
-        self._factor = _factor(normal.copy(), self._scale)
-        self._unseen = np.empty((len(self.active), 0))  # independent errors, over the scale
+        means, self.variances = _priors(jacobian.earth)
+        self._means, variances = means[jacobian.active], self.variances[jacobian.active]
+        self._seen = seen = variances * normal.diagonal() > _UNSEEN  # among the active unknowns
+        self._solved, self._scale = jacobian.active[seen], np.sqrt(variances[seen])
+        self._of_means = normal @ self._means
+        self._factor = _factor(normal[seen].compress(seen, 1), self._scale)
+        self._unseen = np.empty((len(self._scale), 0))  # independent errors, over the scale
 
     @cached_property
     def _root(self) -> Array:
-        """The covariance of the active unknowns, over their scales, is rootᵀ root."""
+        """The covariance of the solved unknowns, over their scales, is rootᵀ root."""
         return lapack.dtrtri(self._factor, lower=True)[0]
 
     def solve(self, right: Array) -> Array:
         """The active unknowns, for the data's normal equations with this `right` side."""
-        scaled = self._scale * (right + self._pull)
-        return self._scale * lapack.dpotrs(self._factor, scaled, lower=True)[0]
+        unknowns = self._means.copy()
+        unknowns[self._seen] += self._scale * self._response(right - self._of_means)
+        return unknowns
+
+    def _response(self, right: Array) -> Array:
+        return lapack.dpotrs(self._factor, (right[self._seen].T * self._scale).T, lower=True)[0]
 
     def allow_for(self, rights: Array) -> None:
         """Add the errors of delays that the fit left out, from the right side that each makes."""
-        self._unseen = lapack.dpotrs(self._factor, self._scale[:, None] * rights, lower=True)[0]
+        self._unseen = self._response(rights)
 
     def covariance(self, indices: Array) -> Array:
         """Among some of all the unknowns."""
-        scale, inside = np.sqrt(self.variances[indices]), np.isin(indices, self.active)
-        places = np.searchsorted(self.active, indices[inside])
+        scale, inside = np.sqrt(self.variances[indices]), np.isin(indices, self._solved)
+        places = np.searchsorted(self._solved, indices[inside])
         columns = np.vstack([self._root[:, places], self._unseen[places].T])
         relative = np.eye(len(indices))
         relative[np.ix_(inside, inside)] = columns.T @ columns
@@ -107,9 +115,17 @@ def marginals(jacobian: Jacobian, normal: Array, right: Array) -> Marginals:
     information[awake] = (1 / left - 1) / scale**2
     gradient[awake] = whitened @ root / (left * scale)
 
-    shares = blas.dtrmm(1, root, rows.compress(dormant, 1).T * scale, 1, True, True)
-    information[dormant] = normal.diagonal()[dormant] - np.einsum("ij,ij->i", shares, shares)
-    gradient[dormant] = right[dormant] - shares @ whitened
+    cross = rows.compress(dormant, 1) * scale[:, None]
+
+    def shares_of(first: int) -> Array:
+        """What some awake unknowns take from the dormant ones' information and gradient."""
+        own = slice(first, first + _ROWS)
+        shares = root[own, : own.stop] @ cross[: own.stop]
+        return np.array([np.einsum("ij,ij->j", shares, shares), whitened[own] @ shares])
+
+    taken = sum(in_threads(shares_of, range(0, len(root), _ROWS)), np.zeros((2, dormant.sum())))
+    information[dormant] = normal.diagonal()[dormant] - taken[0]
+    gradient[dormant] = right[dormant] - taken[1]
     information = np.maximum(information, 0)
     ratios = information * variances
     return Marginals(information, gradient + information * means, ratios / (1 + ratios))
@@ -151,7 +167,7 @@ def first_bases(earth: Earth, cell: float) -> list[Basis]:
     Those of the near surface start finer, since what they cannot hold goes into all the others.
     """
     return [
-        block.basis.down_to(cell * _FIRST_WAVES.get(block.kind, _FIRST_WAVE))
+        block.basis.down_to(cell * _FIRST_WAVES.get(block.kind, _FIRST_WAVE), rough=True)
         if isinstance(block.basis, Cosines)
         else block.basis
         for block in earth.blocks
@@ -163,13 +179,13 @@ def most_unknowns(first: list[Basis]) -> float:
     return float(np.clip(_MORE_UNKNOWNS * sum(basis.size for basis in first), *_MOST_UNKNOWNS))
 
 
-def finer_bases(jacobian: Jacobian, found: Marginals, most: float) -> list[Basis]:
+def finer_bases(jacobian: Jacobian, found: Marginals, most: float, more: float) -> list[Basis]:
     """Each map with the shorter cosines that the data would see, if they are as its prior says.
 
     The data are taken to say as much of those as of the shortest that are active. A map keeps its
-    basis if they would add little to what is resolved.
+    basis if they would add little to what is resolved. There will be `more` times as many data.
     """
-    least = _UNSEEN
+    least, found = _UNSEEN, found._replace(information=more * found.information)
     while True:
         parts = zip(jacobian.earth.blocks, jacobian.bases, jacobian.columns, strict=True)
         bases = [_finer(block, basis, found, own, least) for block, basis, own in parts]
@@ -179,10 +195,11 @@ def finer_bases(jacobian: Jacobian, found: Marginals, most: float) -> list[Basis
 
 
 def _finer(block: Block, basis: Basis, found: Marginals, own: slice, least: float) -> Basis:
+    if not (isinstance(block.basis, Cosines) and isinstance(basis, Cosines)):
+        return basis
     information = np.median(found.information[own][3 * basis.size // 4 :])
     ratios = block.prior.variances[basis.size :] * information
     ratios = ratios[: np.flatnonzero(ratios > least).max(initial=-1) + 1][: _GROWTH * basis.size]
     if np.sum(ratios / (1 + ratios)) <= _WORTHWHILE + _SETTLED * found.resolution[own].sum():
-        return basis
-    assert isinstance(block.basis, Cosines)
+        return block.basis.down_to(basis.shortest)
     return block.basis.down_to(2 * np.pi / block.basis.wavenumbers[basis.size + len(ratios) - 1])

@@ -25,10 +25,13 @@ from nmoplug.earth.tomography.tiles import offsets_of
 
 Analyse = Callable[[Gather, Array], Ellipses]  # a gather's effective ellipses at some times
 
-SPACING = 3.0  # cells between the superbins whose ellipses are measured
+SPACING = 4.0  # cells between the superbins whose ellipses are measured
 # Periods, for one tile. Some thirty tiles repeat one ellipse, whose moveout is good to a tenth.
 _MOVEOUT_ERROR = 0.4
 _STEPS, _REVISIONS = 3, 3  # and of the priors, in each step
+_LINEAR = (
+    1.0  # periods: a step that moves no ray's time by more leaves the derivatives as they were
+)
 _UNMEASURED = (Status.NO_DATA, Status.NO_SIGNAL, Status.EXTRAPOLATED, Status.EDGE_OF_RANGE)
 
 
@@ -120,14 +123,17 @@ def first_earth(
         earth.layering, ends, superbins.rings[tiles], of_tile, used[tiles] & measured, picks
     )
     information = np.full(observed.shape, (_MOVEOUT_ERROR * superbins.period) ** -2)
-    weights = noise.weights(rows, information, None, superbins.period)
+    weights = noise.first_weights(rows, information, superbins.period)
+    afresh = True
     for _ in range(_STEPS):
-        traced = rays.trace(earth.tables(), rows.ends, rows.kept, migrated)
-        jacobian = rows.jacobian(earth, bases, traced)
+        traced = rays.trace(earth.tables(), rows.ends, rows.kept & afresh, migrated)
+        if afresh:
+            misfit = Misfit(rows, jacobian := rows.jacobian(earth, bases, traced), weights, traced)
+        before = earth.unknowns[jacobian.active]
         misses = rows.misses(observed - traced.times[: len(ends), 1::2], traced, jacobian)
-        others = jacobian.forward(earth.unknowns[jacobian.active], (Kind.STATICS, Kind.TUNING))
-        misses[rows.delays] -= others[rows.delays]
-        misfit = Misfit(rows, jacobian, weights, traced)
+        misses[rows.delays] -= jacobian.forward(before, (Kind.STATICS, Kind.TUNING))[rows.delays]
         right = misfit.right(misses)
         solver.choose_priors(jacobian, misfit.normal, right, _REVISIONS)
         earth.unknowns[jacobian.active] = solver.Posterior(jacobian, misfit.normal).solve(right)
+        moved = jacobian.forward(earth.unknowns[jacobian.active] - before)
+        afresh = bool(np.abs(moved).max() > _LINEAR * superbins.period)

@@ -7,7 +7,9 @@ axes of the survey's grid.
 import os
 import pickle
 from collections.abc import Iterable
+from copy import copy
 from dataclasses import replace
+from itertools import compress
 from typing import IO
 
 import numpy as np
@@ -17,8 +19,11 @@ from nmoplug.analysis.layers.measure.traces import WeightedTraces, prepare
 from nmoplug.core import algebra
 from nmoplug.core.arrays import Array
 from nmoplug.core.gather import Gather
+from nmoplug.core.threads import streamed
 from nmoplug.earth.tomography.tiles import Tiles
 from nmoplug.geometry.stations import ends_of
+
+_ENOUGH = 64  # superbins, for the first passes of a fit
 
 
 class Superbins:
@@ -26,15 +31,13 @@ class Superbins:
 
     def __init__(self, gathers: Iterable[Gather], cell: float, spool: IO[bytes]) -> None:
         """The `gathers` are `cell` apart, with no dead traces. `spool` is an empty scratch file."""
-        self._spool, self._places, centres, geometry, periods = spool, [0], [], [], []
+        self._spool, self._places, centres, geometry, periods = spool, [], [], [], []
         errors = []
-        for gather in gathers:
-            if gather.fold < FEWEST:
-                continue
-            traces = prepare(replace(gather, statics_errors=None), None)
-            errors.append(_statics_errors(gather, traces.gather))
+        for gather, traces, own in streamed(_prepared, (g for g in gathers if g.fold >= FEWEST)):
+            errors.append(own)
+            start = spool.tell()
             pickle.dump(traces, spool, pickle.HIGHEST_PROTOCOL)
-            self._places.append(spool.tell())
+            self._places.append((start, spool.tell()))
             centres.append((gather.x, gather.y))
             geometry.append((traces.midpoints * traces.length + centres[-1], traces.gather.offsets))
             periods.append(traces.period)
@@ -66,10 +69,30 @@ class Superbins:
     def __len__(self) -> int:
         return len(self.centres)
 
+    def thinned(self, factor: int) -> "Superbins":
+        """Every second one, as on a chessboard, or every fourth; but not so that few are left."""
+        columns, rows = np.rint((self.centres - self.centres[0]) / self.cell).T
+        kept = (columns + rows) % 2 == 0
+        if kept.sum() < _ENOUGH:
+            return self
+        if factor == 4 and np.sum(fewer := kept & (rows % 2 == 0)) >= _ENOUGH:
+            kept = fewer
+        some, tiles = copy(self), kept[self.of_tile]
+        some.centres, some.of_tile = self.centres[kept], np.cumsum(kept)[self.of_tile[tiles]] - 1
+        some.tiles, some._places = (list(compress(a, kept)) for a in (self.tiles, self._places))
+        some.ends, some.rings = self.ends[tiles], self.rings[tiles]
+        some.statics_errors = self.statics_errors[tiles]
+        return some
+
     def traces(self, number: int) -> WeightedTraces:
         """Those of one superbin, for any thread."""
-        start, stop = self._places[number : number + 2]
+        start, stop = self._places[number]
         return pickle.loads(os.pread(self._spool.fileno(), stop - start, start))
+
+
+def _prepared(gather: Gather) -> tuple[Gather, WeightedTraces, Array]:
+    traces = prepare(replace(gather, statics_errors=None), None)
+    return gather, traces, _statics_errors(gather, traces.gather)
 
 
 def _statics_errors(gather: Gather, traces: Gather) -> Array:
