@@ -3,6 +3,7 @@
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import partial
 from importlib import resources
 from pathlib import Path
 from typing import Any
@@ -15,6 +16,7 @@ from nmoplug.analysis.avo.result import AzimuthalAvo
 from nmoplug.core import algebra
 from nmoplug.core.axes import Grid
 from nmoplug.core.ellipse import Ellipses
+from nmoplug.core.forks import in_processes
 from nmoplug.core.gather import Gather
 from nmoplug.core.status import MEANINGS, Status
 from nmoplug.earth.domains import FAINT, Domain, usual_limit
@@ -160,7 +162,17 @@ def _well(answer: Answer, well: int, index: int) -> dict[str, str]:
     return row
 
 
-def _traces(traces: ReportedTraces) -> dict[str, Any]:
+def _section(run: Run, top: float) -> dict[str, Any]:
+    if not (run.traces and (found := run.traces.section)):
+        return {}
+    ends = run.grid.points()[found.numbers[[0, -1]]]
+    picture = pictures.section(found, run.answer.ellipses, top)
+    return {"ends": ends, "step": found.traces.d, "picture": picture}
+
+
+def _traces(run: Run) -> dict[str, Any]:
+    if (traces := run.traces) is None:
+        return {}
     found, held = traces.coverage, traces.coverage.fold > 0
     ranges = {
         "Fold": found.fold,
@@ -188,11 +200,10 @@ def render(run: Run) -> str:
     """The whole page, which refers to nothing outside itself."""
     answer, count = run.answer, len(run.answer.intervals)
     top = maps.common_limit([each.own for each in answer.intervals])
-    section: dict[str, Any] = {}
-    if run.traces and (found := run.traces.section):
-        ends = run.grid.points()[found.numbers[[0, -1]]]
-        section = {"ends": ends, "step": found.traces.d}
-        section["picture"] = pictures.section(found, answer.ellipses, top)
+    parts = [partial(_traces, run), *(partial(_interval, run, k, top) for k in range(count))]
+    traces, *intervals, section = in_processes(
+        lambda part: part(), [*parts, partial(_section, run, top)]
+    )
     wells = [
         (name, bearing(answer.wells.strikes[well]), [_well(answer, well, k) for k in range(count)])
         for well, name in enumerate(answer.wells.names if answer.wells else ())
@@ -210,6 +221,6 @@ def render(run: Run) -> str:
         decimals=_speed_decimals(answer.ellipses),
         wells=wells,
         section=section,
-        intervals=[_interval(run, k, top) for k in range(count)],
-        traces=run.traces and _traces(run.traces),
+        intervals=intervals,
+        traces=traces,
     )

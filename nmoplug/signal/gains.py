@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from nmoplug.core.arrays import Array, median
+from nmoplug.core.compiled import fast_kernel
 from nmoplug.core.exceptions import InputError
 from nmoplug.core.gather import Gather
 
@@ -32,19 +33,34 @@ def balance(gather: Gather) -> Gather:
 
 def gain(gather: Gather, seconds: float) -> Gather:
     """Automatic gain control: each sample over the rms in a triangular window that long."""
-    from scipy import ndimage
-
     if not seconds > 0:
         raise InputError(f"a gain window of {seconds:g} s is too short; it must be positive")
     half = min(max(1, round(seconds / gather.time.d / 4)), gather.time.n)
-    energy = np.square(gather.data, dtype=float)
-    floor = FAINTEST**2 * energy.mean(axis=1, keepdims=True) + 1e-300
-    cover = np.ones((1, gather.time.n))
+    out, cover = np.empty(gather.data.shape, np.float32), np.ones(gather.time.n)
     for _ in range(2):
-        energy, cover = (
-            ndimage.uniform_filter1d(a, 2 * half + 1, mode="constant") for a in (energy, cover)
-        )
-    return replace(gather, data=gather.data / np.sqrt(np.maximum(energy / cover, floor)))
+        cover = np.convolve(cover, np.ones(2 * half + 1))[half:-half]
+    _gained(np.ascontiguousarray(gather.data), half, 1 / cover, out)
+    return replace(gather, data=out)
+
+
+@fast_kernel
+def _gained(data: Array, half: int, per_cover: Array, out: Array) -> None:
+    """A triangle is two boxes, and the sum over a box is the difference of two running sums."""
+    count = data.shape[1]
+    energy, sums = np.zeros(count + half), np.zeros(count + 3 * half + 1)
+    for j in range(len(data)):
+        floor = 1e-300
+        for i in range(count):
+            energy[i] = np.float64(data[j, i]) ** 2
+            floor += FAINTEST**2 / count * energy[i]
+        for _ in range(2):
+            total, ahead, later = 0.0, sums[half + 1 :], sums[2 * half + 1 :]
+            for i in range(len(energy)):
+                ahead[i] = total = total + energy[i]
+            for i in range(count):
+                energy[i] = later[i] - sums[i]
+        for i in range(count):
+            out[j, i] = data[j, i] / np.sqrt(max(energy[i] * per_cover[i], floor))
 
 
 def _rms(data: Array) -> Array:

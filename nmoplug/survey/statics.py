@@ -2,7 +2,7 @@
 
 import time
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -19,14 +19,16 @@ from nmoplug.formats.velocity import VelocityField
 from nmoplug.geometry.stations import same_station
 from nmoplug.parallel.jobs import map_gathers
 from nmoplug.parallel.progress import FIRST_LINE
+from nmoplug.parallel.work import ChainedJob
 from nmoplug.survey.velocities import VelocityLike, guide_for
 
 if TYPE_CHECKING:
-    from nmoplug.earth.statics.delays import Corrections, StaticsSettings
+    from nmoplug.earth.statics.delays import Corrections, Neighbour, StaticsSettings
     from nmoplug.earth.statics.passes import Solution
     from nmoplug.geometry.stations import Stations
 
 
+CHAIN = 8  # superbins of a row, of which some can share their velocity picks
 LEAST_SHARING = 2  # traces of a typical station; with fewer, a static is just a trace's delay
 SHORTEST_WINDOW = 0.1  # s: a couple of periods
 NEAR_LIMIT = 0.9  # of maxshift=: a static beyond this hints at others beyond the search
@@ -70,11 +72,21 @@ class StaticsChoices:
 
 
 @dataclass(frozen=True)
-class Job:
+class Job(ChainedJob):
     stations: "Stations"
     now: "Corrections"
     settings: "StaticsSettings"
     guide: VelocityField | None
+    neighbour: "Neighbour | None" = None
+
+    @property
+    def length(self) -> int:
+        return CHAIN
+
+    def afresh(self) -> "Job":
+        from nmoplug.earth.statics.delays import Neighbour
+
+        return replace(self, neighbour=Neighbour())
 
     def __call__(self, index: int, gather: Gather) -> Array:
         from nmoplug.earth.statics.delays import correlate_gather
@@ -83,7 +95,10 @@ class Job:
         if self.guide is not None and gather.fold:
             ellipses = self.guide.at(gather.x, gather.y)
             speeds = (ellipses.vfast + ellipses.vslow) / 2
-        return correlate_gather(gather, speeds, self.stations, self.now, self.settings)
+        assert self.neighbour
+        return correlate_gather(
+            gather, speeds, self.stations, self.now, self.settings, self.neighbour
+        )
 
 
 def _survey(gathers: Gathers, choices: StaticsChoices) -> tuple["Stations", Gathers]:

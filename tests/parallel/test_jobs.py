@@ -13,8 +13,8 @@ from conftest import Shell
 
 import nmoplug
 from nmoplug.core.exceptions import log
+from nmoplug.core.forks import FORKS
 from nmoplug.parallel.jobs import map_gathers
-from nmoplug.parallel.local import FORKS
 
 JOB = "sfazvelan bin=30 radius=50 times=2.14,2.58"
 

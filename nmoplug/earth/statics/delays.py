@@ -5,11 +5,12 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 
 import numpy as np
+from scipy import sparse
 
 from nmoplug.core.arrays import Array
 from nmoplug.core.axes import Axis
 from nmoplug.core.gather import Gather
-from nmoplug.earth.statics import pilot, whitening
+from nmoplug.earth.statics import pilot, velocities, whitening
 from nmoplug.geometry.stations import Stations, ends_of
 
 # With fewer traces, a bin's own terms would use up most of its delays.
@@ -57,12 +58,20 @@ class Measured:
     fold: Array  # each station's live traces
 
 
+@dataclass
+class Neighbour:
+    """Holds the last velocities that were picked along a row of superbins."""
+
+    picked: velocities.Picked | None = None
+
+
 def correlate_gather(
     gather: Gather,
     guide: Array | None,
     stations: Stations,
     now: Corrections,
     settings: StaticsSettings,
+    neighbour: Neighbour,
 ) -> Array:
     """A row for each trace: its stations, the pilot's shift of it, and `pilot.correlate`."""
     lags = len(settings.lags(gather.time))
@@ -71,7 +80,9 @@ def correlate_gather(
     if gather.fold >= LEAST_FOLD:
         delays, polarities = now.static[numbers].sum(axis=0), now.polarity[numbers].prod(axis=0)
         traces = whitening.whiten(gather, delays, polarities, settings.band)
-        moveout = pilot.fit_moveout(traces, gather, guide, settings.window)
+        if not (neighbour.picked and neighbour.picked.serves(gather)):
+            neighbour.picked = velocities.pick(traces, gather, guide)
+        moveout = pilot.fit_moveout(traces, gather, neighbour.picked, settings.window)
         correlations, variances = pilot.correlate(traces, moveout, numbers, lags // 2)
         rows[:, _CORRELATION], rows[:, _VARIANCE] = correlations, variances
         rows[:, _SHIFT] = moveout.shifts
@@ -104,14 +115,22 @@ def _nearest_peaks(correlations: Array, variances: Array, lags: Array) -> tuple[
     return delays, (frequency * heights) ** 2 / (variances + whitening.TINY)
 
 
+def by_station(stations: Array, weights: Array) -> tuple[Array, sparse.csr_array]:
+    """The distinct ones of some traces' `stations`, and the matrix that sums the traces of each."""
+    own, counts = np.unique(stations, return_counts=True)
+    traces = np.argsort(stations.ravel(), kind="stable") % max(len(weights), 1)
+    parts = weights[traces], traces, np.append(0, np.cumsum(counts))
+    return own, sparse.csr_array(parts, (len(own), len(weights)))
+
+
 def collect(results: Iterable[Array], count: int, lags: Array) -> Measured:
     """Sum the rows of `correlate_gather` over a survey of `count` stations."""
     sums, fold, bins = np.zeros((count, 1 + len(lags))), np.zeros(count, int), []
     for rows in results:
         stations = rows[:, _STATIONS].T.astype(np.int32)
-        for numbers in stations:
-            np.add.at(sums, numbers, rows[:, _VARIANCE:].astype(float))
-            np.add.at(fold, numbers, 1)
+        own, members = by_station(stations, np.ones(len(rows)))
+        sums[own] += members @ rows[:, _VARIANCE:]
+        fold[own] += np.diff(members.indptr)
         if rows[:, _CORRELATION].any():
             delays, weights = _nearest_peaks(rows[:, _CORRELATION], rows[:, _VARIANCE], lags)
             delays += rows[:, _SHIFT]

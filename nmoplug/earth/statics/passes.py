@@ -12,6 +12,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from nmoplug.core.arrays import Array
+from nmoplug.core.forks import in_processes
 from nmoplug.earth.statics import solve, uncertainty
 from nmoplug.earth.statics.delays import Corrections, Measured, collect, peaks
 from nmoplug.earth.statics.terms import Strata
@@ -116,11 +117,15 @@ def _estimate(
 ) -> uncertainty.Estimate:
     """The last pass's statics, with their smoothest part refined, and their errors."""
     scatter = last.equations.scatter(last.static - last.applied)
-    estimates = [uncertainty.with_errors(last.equations, last.static, last.damping, scatter)]
-    for strata in (Strata.UNIFORM, Strata.PLANE):
-        equations = solve.build_equations(found.bins, stations, usable, strata)
+
+    def assuming(strata: Strata) -> uncertainty.Estimate:
+        equations = last.equations
+        if strata is not Strata.ANY:
+            equations = solve.build_equations(found.bins, stations, usable, strata)
         static = solve.solve_statics(equations, last.applied, last.damping)
-        estimates.append(uncertainty.with_errors(equations, static, last.damping, scatter))
+        return uncertainty.with_errors(equations, static, last.damping, scatter)
+
+    estimates = in_processes(assuming, list(Strata))
     return uncertainty.blend(estimates, last.damping, stations.places)
 
 

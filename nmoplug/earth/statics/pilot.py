@@ -5,28 +5,23 @@ corrections for dip, ellipticity and far offsets that vary freely with time. The
 to make the stack sharp. What it takes from the delays is left free again in `solve`.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 from scipy import ndimage, sparse
 
-from nmoplug.analysis.sectors.picking import pick_velocities
-from nmoplug.analysis.sectors.semblance import USUAL_SCAN, sector_semblance
-from nmoplug.core import units
 from nmoplug.core.arrays import Array
 from nmoplug.core.axes import Axis
 from nmoplug.core.compiled import fast_kernel
 from nmoplug.core.gather import Gather
 from nmoplug.earth.statics.terms import DIP, free_terms, moveout_terms
+from nmoplug.earth.statics.velocities import Picked
 from nmoplug.earth.statics.whitening import TINY, Whitened
 from nmoplug.signal.flattening import unmuted
-from nmoplug.signal.simd.lookup import cubic
-from nmoplug.signal.simd.vectors import WIDTH, filled, larger, load, smaller, store, total
+from nmoplug.signal.simd.lookup import cubic, linear
+from nmoplug.signal.simd.vectors import WIDTH, larger, load, smaller, store, total, zeros
 
 MUTE = (0.62, 0.72)  # t0 / t at which a sample starts to count, and at which it counts in full
-SCAN_STEPS = 120  # over the usual range of velocities, a step is about 1 %
-_PICKED = 2  # samples of the pilot between the times at which its velocity is picked
-GUIDE_RANGE = 1.25  # the scan reaches this factor beyond a guide's velocities
 NODE_SPACING = 0.16  # s between the times at which the moveout is corrected: a few periods
 # s: the pilot is smoothed by this much in each step of the fit, so that the first steps reach
 # traces that are over half a period out.
@@ -44,90 +39,104 @@ class Moveout:
     t0: Axis
     positions: Array  # in samples of the whitened traces
     weights: Array  # 0 where muted
+    flat: Array  # the traces there, and 0 where they are muted
     shifts: Array  # (traces,), s: the part of the positions that is the same at all times, or dip
 
 
 @fast_kernel
-def _read(data: Array, positions: Array, weights: Array, weighted: Array) -> None:
-    """Fill `weighted` with the traces at the `positions`, times the `weights`.
+def _move_and_read(
+    data: Array,
+    among: Array,
+    varying: Array,
+    constant: Array,
+    rate: Array,
+    weights: Array,
+    positions: Array,
+    flat: Array,
+) -> Array:
+    """Move the `positions`, fill `flat` with the traces there, and return their weighted sum.
 
-    Their rows are whole windows long.
+    A trace moves by its `constant`, and by the `rate` times what is `varying` from node to node.
+    `among` is each sample's place among the nodes. The rows are whole windows long.
     """
-    samples, size = data.shape[1], positions.shape[1]
-    first, last = filled(1.0), filled(samples - 3.0)
+    samples, size, stack = data.shape[1], len(among), np.zeros(len(among), np.float32)
     for trace in range(len(data)):
-        for at in range(trace * size, (trace + 1) * size, WIDTH):
+        for i in range(0, size, WIDTH):
+            at = trace * size + i
             weight = load(weights, at)
             if total(weight) > 0:
-                places = smaller(larger(load(positions, at), first), last)
-                weight = weight * cubic(data, trace * samples, places)
-            store(weighted, at, weight)
+                move = linear(varying, trace * varying.shape[1], load(among, i)) * load(rate, at)
+                places = load(positions, at) + move + constant[trace]
+                store(positions, at, places)
+                values = cubic(data, trace * samples, smaller(larger(places, 1), samples - 3))
+                store(flat, at, values * (weight >= TINY))
+                store(stack, i, load(stack, i) + weight * values)
+    return stack
 
 
-def _flattened(traces: Whitened, positions: Array, weights: Array) -> Array:
-    _read(traces.data, positions, weights, weighted := np.empty_like(positions))
-    return weighted
+@fast_kernel
+def _at_nodes(flat: Array, weights: Array, pilot: Array, firsts: Array) -> Array:
+    """The gradient and the curvature of each trace's misfit by its delay at each node.
+
+    The rows of `pilot` are itself, the slope to move along, its own slope, and each sample's
+    fraction of the way from one node to the next. Those of node k begin at `firsts[k]`.
+    """
+    sums = np.zeros((2, len(firsts), len(flat)), np.float32)
+    for trace in range(len(flat)):
+        for k in range(len(firsts) - 1):
+            gradient = curvature = next_gradient = next_curvature = np.float32(0)
+            for i in range(firsts[k], firsts[k + 1]):
+                slope = weights[trace, i] * pilot[1, i]
+                miss, bend = slope * (pilot[0, i] - flat[trace, i]), slope * pilot[2, i]
+                gradient, next_gradient = gradient + miss, next_gradient + miss * pilot[3, i]
+                curvature, next_curvature = curvature + bend, next_curvature + bend * pilot[3, i]
+            sums[0, k, trace] += gradient - next_gradient
+            sums[1, k, trace] += curvature - next_curvature
+            sums[0, k + 1, trace], sums[1, k + 1, trace] = next_gradient, next_curvature
+    return sums
 
 
 @fast_kernel
 def _correlate(data: Array, positions: Array, pilots: Array, lags: int) -> Array:
     """The lags are in recorded time, as statics are: after NMO they would be stretched."""
     count, samples = data.shape
-    out = np.zeros((count, 2 * lags + 1), np.float32)
-    padded, unflattened = np.zeros(samples + 2 * lags, np.float32), np.empty(samples, np.float32)
+    out = np.zeros((count, 2 * lags + 4 * WIDTH), np.float32)
+    padded, unflattened = np.zeros(samples + len(out.T), np.float32), np.empty(samples, np.float32)
     for trace in range(count):
         unflattened[:] = 0
         for i in range(pilots.shape[1]):
             place = positions[trace, i]
-            if 0 <= place < samples - 1:
+            if pilots[trace, i] != 0 and 0 <= place < samples - 1:
                 k = int(place)
                 later = (place - np.float32(k)) * pilots[trace, i]
                 unflattened[k] += pilots[trace, i] - later
                 unflattened[k + 1] += later
         for k in range(samples):
             padded[lags + k] = data[trace, k]
-        for lag in range(2 * lags + 1):
-            shifted, product = padded[lag:], np.float32(0)
+        for lag in range(0, 2 * lags + 1, 4 * WIDTH):
+            first = second = third = fourth = zeros()
             for k in range(samples):
-                product += unflattened[k] * shifted[k]
-            out[trace, lag] = product
-    return out
-
-
-def _velocities(traces: Whitened, gather: Gather, guide: Array | None) -> tuple[Axis, Array]:
-    """The pilot's time axis, and on it one velocity for all azimuths, picked on semblance."""
-    t0 = Axis((traces.time.n + 1) // 2, traces.time.o, 2 * traces.time.d)
-    if guide is None or np.isnan(guide).all():
-        guide = None
-        unit = gather.unit or units.likely_unit(float(gather.distances.max()))
-        low, high = np.array([USUAL_SCAN.o, USUAL_SCAN.last]) / units.METRES[unit]
-    else:
-        known = np.isfinite(guide)
-        guide = np.interp(t0.values, gather.time.values[known], guide[known])
-        low, high = guide.min() / GUIDE_RANGE, guide.max() * GUIDE_RANGE
-    scan = Axis(SCAN_STEPS + 1, low, (high - low) / SCAN_STEPS)
-    coarse = Gather(traces.data[:, ::2], gather.offsets, t0)
-    semblance = sector_semblance(coarse, scan.values, 1, window=5, stretch=MUTE[1])
-    # The semblance is a mean over eleven samples, so some of its times serve the picks.
-    picked = Axis(-(-t0.n // _PICKED), t0.o, _PICKED * t0.d)
-    near = None if guide is None else guide[::_PICKED]
-    picks = pick_velocities(semblance[..., ::_PICKED], picked, scan, near, smooth=NODE_SPACING / 2)
-    velocities = np.nan_to_num(picks.velocities[0], nan=(low + high) / 2)
-    t0 = replace(t0, n=t0.n + -t0.n % WIDTH)  # the samples that this adds are off the record
-    velocities = np.interp(t0.values, picked.values, velocities)
-    return t0, ndimage.gaussian_filter1d(velocities, NODE_SPACING / 3 / t0.d, mode="nearest")
+                first += load(padded, lag + k) * unflattened[k]
+                second += load(padded, lag + k + WIDTH) * unflattened[k]
+                third += load(padded, lag + k + 2 * WIDTH) * unflattened[k]
+                fourth += load(padded, lag + k + 3 * WIDTH) * unflattened[k]
+            for k, products in enumerate((first, second, third, fourth)):
+                store(out, trace * out.shape[1] + lag + k * WIDTH, products)
+    return out[:, : 2 * lags + 1]
 
 
 def _hyperbolas(
-    traces: Whitened, gather: Gather, guide: Array | None, window: tuple[float, float]
-) -> Moveout:
-    t0, velocities = _velocities(traces, gather, guide)
+    traces: Whitened, gather: Gather, picked: Picked, window: tuple[float, float]
+) -> tuple[Axis, Array, Array]:
+    """The first three of `Moveout`. The pilot has every other sample, and a few more at its end."""
+    count = (traces.time.n + 1) // 2
+    t0 = Axis(count + -count % WIDTH, traces.time.o, 2 * traces.time.d)
     zero, distances = t0.values.astype(np.float32), gather.distances.astype(np.float32)
-    times = np.sqrt(zero**2 + np.outer(distances, (1 / velocities).astype(np.float32)) ** 2)
+    slowness = 1 / np.interp(zero, picked.times, picked.velocities).astype(np.float32)
+    times = np.sqrt(zero**2 + np.outer(distances, slowness) ** 2)
     weights = unmuted(zero, times, MUTE)
     weights *= (times < traces.time.last) & (zero >= window[0]) & (zero <= window[1])
-    positions = (times - np.float32(t0.o)) / np.float32(traces.time.d)
-    return Moveout(t0, positions, weights, np.zeros(gather.fold, np.float32))
+    return t0, (times - np.float32(t0.o)) / np.float32(traces.time.d), weights
 
 
 def _step(terms: Array, gradient: Array, curvature: Array, noise: float) -> Array:
@@ -138,16 +147,17 @@ def _step(terms: Array, gradient: Array, curvature: Array, noise: float) -> Arra
 
 
 def fit_moveout(
-    traces: Whitened, gather: Gather, guide: Array | None, window: tuple[float, float]
+    traces: Whitened, gather: Gather, picked: Picked, window: tuple[float, float]
 ) -> Moveout:
     """The moveout that flattens the traces, by Gauss-Newton steps toward their own stack.
 
     It must follow whatever the solve leaves free, or the next pass would see that as statics.
     """
-    start = _hyperbolas(traces, gather, guide, window)
-    t0, positions, weights, shifts = start.t0, start.positions, start.weights, start.shifts
-    nodes = np.arange(t0.o, traces.time.last + NODE_SPACING, NODE_SPACING)[:, None]
-    hats = np.clip(1 - np.abs(t0.values - nodes) / NODE_SPACING, 0, 1).astype(np.float32)
+    t0, positions, weights = _hyperbolas(traces, gather, picked, window)
+    among = (np.arange(t0.n) * t0.d / NODE_SPACING).astype(np.float32)
+    nodes = np.arange(int(among[-1]) + 2)
+    firsts = np.searchsorted(among, nodes).astype(np.uint64)
+    hats = np.clip(1 - np.abs(among - nodes[:, None]), 0, 1).astype(np.float32)
     longest = np.max(((hats @ weights.T) > 0) * gather.distances, axis=1)
     of_nodes = moveout_terms(gather.offsets, gather.midpoints, longest).mT.copy()
     of_traces = free_terms(gather.offsets, gather.midpoints).T.copy()
@@ -155,30 +165,31 @@ def fit_moveout(
     fold = weights.sum(axis=0) + np.float32(1)
     noise = float(np.mean(traces.data**2)) / (2 * traces.bandwidth * t0.d + TINY) + TINY
 
-    dips = np.zeros((len(nodes), 2))
+    flat, dips, shifts = np.zeros_like(positions), np.zeros((len(nodes), 2)), np.zeros(gather.fold)
+
+    def moved(varying: Array, constant: Array) -> Array:
+        """The pilot, after these delays [s] of each node and trace, and of each trace."""
+        moves = np.ascontiguousarray(varying.T, "f"), (constant / traces.time.d).astype("f")
+        return _move_and_read(traces.data, among, *moves, rate, weights, positions, flat) / fold
+
+    pilot = moved(np.zeros((len(nodes), gather.fold)), shifts)
     for blur in BLURS:
-        weighted = _flattened(traces, positions, weights)
-        pilot = weighted.sum(axis=0) / fold
         sharp = np.gradient(pilot, np.float32(t0.d))
         slope = ndimage.gaussian_filter1d(sharp, blur / t0.d) if blur else sharp
-        windows = hats * slope
-        expected, curvature = np.split(np.vstack([windows * pilot, windows * sharp]) @ weights.T, 2)
-        gradient, curvature = expected - windows @ weighted.T, np.maximum(curvature, 0)
+        rows = np.array([pilot, slope, sharp, among % 1])
+        gradient, curvature = _at_nodes(flat, weights, rows, firsts)
+        curvature = np.maximum(curvature, 0)
         step = _step(of_nodes, gradient, curvature, noise)
-        varying = (step[:, None] @ of_nodes)[:, 0].astype(np.float32)  # (nodes, traces)
+        varying = (step[:, None] @ of_nodes)[:, 0]  # (nodes, traces)
         left = np.sum(gradient - curvature * varying, axis=0)
         constant = _step(of_traces, left, curvature.sum(axis=0), noise) @ of_traces
-        constant = constant.astype(np.float32)
-        moves = np.matmul(varying.T, hats, out=weighted)
-        moves *= rate
-        moves += constant[:, None] / np.float32(traces.time.d)
-        positions += moves
+        pilot = moved(varying, constant)
         shifts += constant
         dips += step[:, DIP]
     # A static is a shift of recorded time, which NMO stretches.
     cosines = traces.time.d * (hats @ rate.T) / (hats.sum(axis=1, keepdims=True) + TINY)
     shifts += np.sum(curvature * cosines, axis=1) @ dips @ of_traces[DIP] / (curvature.sum() + TINY)
-    return Moveout(t0, positions, weights, shifts)
+    return Moveout(t0, positions, weights, flat, shifts)
 
 
 def _sum_of_others(rows: Array, stations: Array) -> Array:
@@ -199,8 +210,7 @@ def correlate(
     The first is shaped (traces, 2 `lags` + 1), and peaks at a positive lag if the trace is late.
     A trace's pilot leaves out its own `stations`, which would hold it where it is.
     """
-    weights = moveout.weights
-    flat = _flattened(traces, moveout.positions, (weights > 0).astype(np.float32))
+    weights, flat = moveout.weights, moveout.flat
     weighted = flat * weights
     stack = weighted.sum(axis=0)
     pilots = _sum_of_others(weighted, stations) * weights / (weights.sum(axis=0) + 1)

@@ -14,7 +14,7 @@ from scipy.interpolate import BSpline
 from scipy.sparse.linalg import LinearOperator, cg
 
 from nmoplug.core.arrays import Array
-from nmoplug.earth.statics.delays import BinDelays
+from nmoplug.earth.statics.delays import BinDelays, by_station
 from nmoplug.earth.statics.terms import Strata, free_terms
 from nmoplug.geometry.stations import Stations
 
@@ -119,8 +119,7 @@ def build_equations(
         delays = np.column_stack([root * delays, rng.normal(size=(len(root), DRAWS))])
         delays -= basis @ (basis.T @ delays)
 
-        own, local = np.unique(ends.ravel(), return_inverse=True)
-        design = sparse.csr_array((np.tile(root, 2), (local, np.tile(np.arange(len(root)), 2))))
+        own, design = by_station(ends, root)
         sides[own] += design @ delays
         blocks.append((own, (_ROUNDED * (design @ basis)).astype(np.float32)))
         traces.append((ends, root**2))

@@ -17,6 +17,7 @@ WATER_LEVEL = 0.1  # of the spectrum's peak: anything weaker is not raised to th
 LOUD = 1.5  # times the gather's spectrum: what one trace has above this is noise of its own
 SAMPLES_A_PERIOD = 6  # at the highest frequency; enough to interpolate linearly
 TINY = 1e-30  # makes 0 / 0 zero, where traces are dead or muted
+_SAMPLED = 100  # traces that the median spectrum is taken over
 _PADDING = 0.25  # s: keeps the shifts and the filters from wrapping round
 
 
@@ -49,10 +50,10 @@ def whiten(gather: Gather, delays: Array, polarities: Array, band: tuple[float, 
     taper = np.interp(frequency, [low / 2, low, max(low, 0.8 * high), high], [0, 1, 1, 0])
     width = 1 + 2 * round(SMOOTHING / 2 * size * time.d)
     amplitude = ndimage.uniform_filter1d(np.abs(spectra), width)
-    usual = median(amplitude) + np.float32(1e-20)
+    usual = median(amplitude[:: 1 + len(amplitude) // _SAMPLED]) + np.float32(1e-20)
     water = np.float32(WATER_LEVEL * np.max(usual * taper) + 1e-20)
     floor = np.hypot(usual, water)
-    level = median((amplitude / usual).T[usual >= water])[:, None] + 1e-6
+    level = median((amplitude / usual).T[usual >= water][:: 1 + width // 4])[:, None] + 1e-6
     spectra *= taper.astype(np.float32) / np.maximum(amplitude / LOUD, level * floor)
 
     phase = np.outer((2 * np.pi * delays).astype(np.float32), frequency)

@@ -78,7 +78,7 @@ def _put_on_base(medium: Medium, layer: int, node: Array) -> None:
 
 @inner
 def look_below(medium: Medium, path: Path, ends: Array) -> None:
-    """Find the layers under the midpoint of the `ends`: the source's x and y, and the receiver's."""
+    """Find the layers under the midpoint of the `ends`, which are as in `rays.trace`."""
     top = sums = filled(0.0)
     for k in range(len(path.below)):
         base = path.below[k]
