@@ -24,6 +24,7 @@ CONTRAST, RELATIVE_CONTRAST, SIGNIFICANT = 1.0, 0.4, 2.5
 FAINT = 1.0  # percent: a dry crack density of 0.003, and what slight dip or statics can leave
 LEAST_BINS = 4  # side by side, for a domain; fewer on a small map
 FALSE_ALARMS = 0.05  # the share of isotropic superbins whose azimuth is significant
+UNLIKELY = 0.05  # a chance under this is not put down to luck
 _PULL = 0.8  # of each of the eight neighbours, in χ²
 _OUTLIER = 16.0  # χ²: a larger misfit counts little more
 _LEAST_ERROR = 0.2  # points: so that exact ellipses are clustered too
@@ -177,14 +178,19 @@ def _in_a_footprint(one: Ellipses, bins: Array) -> float:
     return float(np.fmax(np.median(one.footprint[bins]) ** 2 / _cell_area(one), 1))
 
 
-def _described(one: Ellipses, bins: Array, values: Array, errors: Array) -> Domain:
-    from scipy import stats
+def beyond_chance(count: int, tried: int) -> bool:
+    """Whether noise is unlikely to make `count` azimuths significant, of so many `tried`."""
+    from scipy.special import bdtrc  # the tail of the binomial distribution
 
+    return bool(count and bdtrc(count - 1, tried, FALSE_ALARMS) <= UNLIKELY + 1e-9)
+
+
+def _described(one: Ellipses, bins: Array, values: Array, errors: Array) -> Domain:
     rows = bins[..., None]
     significant = rows & (one.status == Status.OK) & np.isfinite(one.azimuth)
     share = significant.sum() / bins.sum()
     tried = max(round(bins.sum() / _in_a_footprint(one, bins)), 1)
-    beyond_chance = stats.binom.sf(round(share * tried) - 1, tried, FALSE_ALARMS) <= 0.05 + 1e-9
+    evident = beyond_chance(round(share * tried), tried)
     centre, quiet = _median(values[bins]), rows & ~significant
     error = float(np.median(one.anisotropy_err[rows]))
     limit = (
@@ -192,13 +198,13 @@ def _described(one: Ellipses, bins: Array, values: Array, errors: Array) -> Doma
     )
     kind: Kind = "isotropic" if limit < WELL_FRACTURED else "uncertain"
     strength, azimuth, azimuth_err = abs(centre), np.nan, np.nan
-    if beyond_chance and abs(centre) > max(
+    if evident and abs(centre) > max(
         np.median(errors[bins]), np.median(np.abs(values[bins] - centre))
     ):
         kind, limit = "anisotropic", np.nan
         azimuth = float(algebra.fold_azimuth(np.degrees(np.angle(centre)) / 2))
         azimuth_err = float(np.median(one.azimuth_err[rows]))
-    elif beyond_chance and share > _ERRATIC:
+    elif evident and share > _ERRATIC:
         kind, limit, strength = "erratic", np.nan, float(np.median(np.abs(values[bins])))
     kind = "faint" if kind in ("anisotropic", "erratic") and strength < FAINT else kind
     area = float(_cell_area(one) * bins.sum())

@@ -13,7 +13,7 @@ from itertools import product
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
-from scipy import fft, signal
+from scipy import fft
 
 from nmoplug.core.arrays import Array
 from nmoplug.core.axes import Axis, Grid
@@ -160,7 +160,9 @@ def _candidates(stacks: Stacks, seed: int) -> Array:
     """The times of one stack's peaks and troughs, the most coherent first."""
     trace, semblance = np.array(stacks.traces[seed]), stacks.semblance[seed]
     period = max(round(stacks.period / stacks.time.d), 1)
-    peaks, _ = signal.find_peaks(np.abs(trace), distance=2 * period)
+    from scipy.signal import find_peaks  # which is slow to import
+
+    peaks, _ = find_peaks(np.abs(trace), distance=2 * period)
     peaks = peaks[(semblance[peaks] > 0) & (stacks.time.values[peaks] >= THINNEST)]
     peaks = peaks[np.argsort(-semblance[peaks])[:CANDIDATES]]
     before, top, after = (np.abs(trace[peaks + k]) for k in (-1, 0, 1))

@@ -6,18 +6,16 @@ from itertools import product
 from typing import Literal
 
 import numpy as np
-from scipy import stats
 
 from nmoplug.core import algebra
 from nmoplug.core.arrays import Array
 from nmoplug.core.axes import Grid
 from nmoplug.core.ellipse import Ellipses
 from nmoplug.core.status import WELL_MEASURED, Status
+from nmoplug.earth.domains import FALSE_ALARMS, UNLIKELY, beyond_chance
 from nmoplug.intervals.dip import dip_effect
 from nmoplug.report import statistics
 
-FALSE_ALARMS = 0.05  # the share of isotropic superbins that are `ok`
-UNLIKELY = 0.05  # a chance under this is not put down to luck
 # Degrees. An azimuth that comes from the layout or the dip lies within its error of them.
 ALIGNED = 10.0
 # Degrees. Moveout averages the interval and amplitudes see its edge, so they may differ more.
@@ -94,8 +92,7 @@ class Evidence:
     @cached_property
     def found(self) -> bool:
         """Whether more azimuths are significant than noise would make so."""
-        count, tried = self.significant.sum(), self.sound.sum()
-        return bool(count and stats.binom.sf(count - 1, tried, FALSE_ALARMS) <= UNLIKELY + 1e-9)
+        return beyond_chance(self.significant.sum(), self.sound.sum())
 
     @cached_property
     def slopes(self) -> Array:
@@ -301,7 +298,7 @@ class Evidence:
         shared = {edge: self.significant & np.isfinite(self.avo[edge]) for edge in edges}
         edge = max(shared, key=lambda edge: shared[edge].sum())
         count, tried = shared[edge].sum(), self.significant.sum()
-        if not count or stats.binom.sf(count - 1, tried, FALSE_ALARMS) > UNLIKELY + 1e-9:
+        if not beyond_chance(count, tried):
             sentence = (
                 f"The amplitudes at its top or base have a significant azimuth in {count} of these "
                 f"{tried} superbins, no more than noise gives."

@@ -7,7 +7,7 @@ samples. Each chance here allows for that.
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import fft, stats
+from scipy import fft, special
 
 from nmoplug.core import algebra
 from nmoplug.core.arrays import Array, ArrayLike
@@ -78,7 +78,7 @@ def likeness(first: Array, second: Array) -> Likeness:
     pairs = np.maximum(_lagged(known[None].astype(float)), 1)
     variance = max(np.sum(_lagged(a) * _lagged(b) / pairs) / size**2, 0.5 / known.sum())
     r, freedom = float(np.sum(a * b) / size), max(1 / variance - 1, 1)
-    chance = stats.beta.sf((1 + r) / 2, freedom / 2, freedom / 2)
+    chance = special.betainc(freedom / 2, freedom / 2, np.clip((1 - r) / 2, 0, 1))
     return Likeness(r, max(r, 0) * float(np.linalg.norm(a) / np.sqrt(known.sum())), float(chance))
 
 

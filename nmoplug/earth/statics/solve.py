@@ -7,6 +7,8 @@ to every bin. Damping sets that part to zero, by the variance that the statics a
 
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import pairwise
+from typing import NamedTuple
 
 import numpy as np
 from scipy import linalg, sparse
@@ -14,6 +16,7 @@ from scipy.interpolate import BSpline
 from scipy.sparse.linalg import LinearOperator, cg
 
 from nmoplug.core.arrays import Array
+from nmoplug.core.compiled import fast_kernel
 from nmoplug.earth.statics.delays import BinDelays, by_station
 from nmoplug.earth.statics.terms import Strata, free_terms
 from nmoplug.geometry.stations import Stations
@@ -26,16 +29,49 @@ _ROUNDED = 1 - 2e-7  # of the terms: rounded to 32 bits, they must take no more 
 _ALIKE = 1e-9  # of the largest diagonal element: the ridge that keeps those maps apart
 _KNOTS_IN_SPREAD = 6  # of the smooth maps, along the longest offset
 _MOST_KNOTS = 50  # along one axis, since the maps' equations are solved directly
+_BUNDLED = 256  # bins in each `Terms`
+
+
+class Terms(NamedTuple):
+    """Some bins' terms, made orthonormal over each one's traces and then summed by station."""
+
+    stations: Array  # of one bin after another
+    starts: Array  # of each bin among those, and their end
+    values: Array  # (terms, stations). They are most of the memory, so have 32 bits.
+
+    @classmethod
+    def of(cls, bins: list[tuple[Array, Array]]) -> "Terms":
+        """From each bin's stations and values."""
+        stations, values = zip(*bins, strict=True)
+        starts = np.cumsum([0, *map(len, stations)]).astype(np.uint64)
+        return cls(np.concatenate(stations).astype(np.uint32), starts, np.hstack(values).copy("C"))
+
+
+@fast_kernel
+def _take_out(terms: Terms, statics: Array, product: Array) -> None:
+    """Subtract `terms`ᵀ `terms` x from each row of `product`, for that row x of the `statics`."""
+    own, taken = np.empty(statics.shape[1]), np.empty(statics.shape[1])
+    for k in range(len(terms.starts) - 1):
+        stations = terms.stations[terms.starts[k] : terms.starts[k + 1]]
+        for row in range(len(statics)):
+            for i in range(len(stations)):
+                own[i], taken[i] = statics[row, stations[i]], 0.0
+            for term in range(len(terms.values)):
+                values, size = terms.values[term][terms.starts[k] :], 0.0
+                for i in range(len(stations)):
+                    size += values[i] * own[i]
+                for i in range(len(stations)):
+                    taken[i] += size * values[i]
+            for i in range(len(stations)):
+                product[row, stations[i]] -= taken[i]
 
 
 @dataclass(frozen=True)
 class Equations:
-    """The normal equations (`pairs` - `terms` `terms`ᵀ) x = `right`, for changes of the statics."""
+    """The normal equations (`pairs` - `terms`ᵀ `terms`) x = `right`, for changes of the statics."""
 
     pairs: sparse.csr_array  # (stations, stations): the weights of the traces that they share
-    # For each bin: its stations, and its terms made orthonormal over its traces and then summed
-    # over those of each station, (stations, terms). They are most of the memory, so have 32 bits.
-    terms: list[tuple[Array, Array]]
+    terms: list[Terms]
     smooth: sparse.csr_array  # (stations, maps): as `smooth_maps`
     right: Array
     noise: Array  # (stations, DRAWS): what `right` would be for delays of pure noise
@@ -43,28 +79,30 @@ class Equations:
     freedom: int  # the number of delays, less the number of terms
 
     def times(self, statics: Array) -> Array:
-        product = self.pairs @ statics
-        for own, rounded in self.terms:
-            block = rounded.astype(float)
-            product[own] -= block @ (block.T @ statics.take(own, axis=0))
-        return product
+        """For (stations) or (stations, any)."""
+        product, rows = (np.atleast_2d(a.T).copy() for a in (self.pairs @ statics, statics))
+        for terms in self.terms:
+            _take_out(terms, rows, product)
+        return product.T.reshape(statics.shape)
 
     @cached_property
     def diagonal(self) -> Array:
         diagonal = self.pairs.diagonal()
-        for own, block in self.terms:
-            diagonal[own] -= np.einsum("ij,ij->i", block, block, dtype=float)
+        for stations, _, values in self.terms:
+            squares = np.einsum("ij,ij->j", values, values, dtype=float)
+            diagonal -= np.bincount(stations, squares, len(diagonal))
         return np.maximum(diagonal, 0)
 
     @cached_property
     def of_smooth(self) -> Array:
         """The normal matrix of the `smooth` maps."""
         normal = (self.smooth.T @ self.pairs @ self.smooth).toarray()
-        for own, block in self.terms:
-            maps = self.smooth[own]
-            near = np.flatnonzero(np.bincount(maps.indices))
-            sums = (maps.T @ block.astype(float))[near]
-            normal[np.ix_(near, near)] -= sums @ sums.T
+        for stations, starts, values in self.terms:
+            for first, stop in pairwise(starts.tolist()):
+                maps = self.smooth[stations[first:stop].astype(int)]
+                near = np.flatnonzero(np.bincount(maps.indices))
+                sums = (maps.T @ values[:, first:stop].T.astype(float))[near]
+                normal[np.ix_(near, near)] -= sums @ sums.T
         return normal
 
     def scatter(self, change: Array) -> float:
@@ -103,6 +141,7 @@ def build_equations(
     """From the traces whose two stations are both `usable`."""
     count, places, rng = len(stations), stations.places, np.random.default_rng(0)
     sides, misfit, freedom = np.zeros((count, 1 + DRAWS)), 0.0, 0
+    bundles: list[Terms] = []
     blocks, traces = [], [(np.zeros((2, 0), np.int32), np.zeros(0))]
     dip = _common_dip(bins, places) if strata == Strata.PLANE else np.zeros(2)
     for one in bins:
@@ -121,7 +160,9 @@ def build_equations(
 
         own, design = by_station(ends, root)
         sides[own] += design @ delays
-        blocks.append((own, (_ROUNDED * (design @ basis)).astype(np.float32)))
+        blocks.append((own, (_ROUNDED * (design @ basis).T).astype(np.float32)))
+        if len(blocks) == _BUNDLED:
+            bundles, blocks = [*bundles, Terms.of(blocks)], []
         traces.append((ends, root**2))
         misfit += delays[:, 0] @ delays[:, 0]
         freedom += len(root) - int(distinct.sum())
@@ -130,7 +171,8 @@ def build_equations(
     shared = shared + shared.T
     pairs = shared + sparse.diags_array(shared.sum(axis=1))
     smooth = smooth_maps(places, np.hypot(*np.subtract(*places[ends]).T).max(initial=0))
-    return Equations(pairs.tocsr(), blocks, smooth, sides[:, 0], sides[:, 1:], misfit, freedom)
+    bundles += [Terms.of(blocks)] if blocks else []
+    return Equations(pairs.tocsr(), bundles, smooth, sides[:, 0], sides[:, 1:], misfit, freedom)
 
 
 def _variance(estimates: Array, precisions: Array) -> float:

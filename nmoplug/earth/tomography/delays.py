@@ -35,6 +35,7 @@ class Measured(NamedTuple):
 def measure_delays(
     superbins: Superbins,
     earth: Earth,
+    tables: rays.Tables,
     traced: rays.Rays,
     apertures: Array,
     migrated: bool,
@@ -42,10 +43,11 @@ def measure_delays(
 ) -> Measured:
     """The delay of each tile in each window, and the energy of its reflections.
 
-    `traced` starts with the tiles' rays. Offsets beyond the layers' `apertures` are muted. If
-    `smooth`, frequencies above the dominant one are left out, lest they skip a cycle.
+    `traced` starts with the tiles' rays through the earth's `tables`. Offsets beyond the layers'
+    `apertures` are muted. If `smooth`, frequencies above the dominant one are left out, lest they
+    skip a cycle.
     """
-    tables, statics, pooling = earth.tables(), earth.statics(), earth.layering.pooling
+    statics, pooling = earth.statics(), earth.layering.pooling
     ((_, series),) = earth.of_kind(Kind.TUNING)
     windows, series = np.arange(pooling.shape[1]), series.reshape(pooling.shape[1], -1)
     none = np.zeros((len(superbins), len(apertures)), bool)

@@ -81,7 +81,8 @@ def fit_area(
     for thinning in (4, 2):
         passes = _Passes(some := superbins.thinned(thinning), picks, earth, apertures, migrated)
         sizes.append(passes.step(bases, opening=not sizes))
-        bases = passes.finer_bases(most, len(superbins) / len(some))
+        more, last = len(superbins) / len(some), len(sizes) > 1
+        bases = solver.finer_bases(passes.misfit.jacobian, passes.marginals, most, more, last)
     passes = _Passes(superbins, picks, earth, apertures, migrated)
     converged = passes.iterate(bases, sizes[-1])
     passes.allow_for_unseen(velocities * times / paths**2)
@@ -131,10 +132,10 @@ class _Passes:
         Without `bases`, the derivatives, weights and priors of the last step serve again. An
         `opening` step, from a rough earth, measures only low frequencies.
         """
-        earth, rows = self.earth, self.rows
-        traced = rays.trace(earth.tables(), rows.ends, rows.kept & bool(bases), self.migrated)
+        earth, rows, tables = self.earth, self.rows, self.earth.tables()
+        traced = rays.trace(tables, rows.ends, rows.kept & bool(bases), self.migrated)
         self.measured = measure_delays(
-            self.superbins, earth, traced, self.apertures, self.migrated, opening
+            self.superbins, earth, tables, traced, self.apertures, self.migrated, opening
         )
         if opening:
             strengths = weakness(self.measured.information * rows.used)
@@ -166,9 +167,6 @@ class _Passes:
             return first
         left = rows.centred(misses, first, rows.depth_pattern(first, traced))
         return noise.weights(rows, information, left, period)
-
-    def finer_bases(self, most: float, more: float) -> list[Basis]:
-        return solver.finer_bases(self.misfit.jacobian, self.marginals, most, more)
 
     def allow_for_unseen(self, tangents: Array) -> None:
         """Add the errors that leave no miss: of the tuning's straight part, and of given statics.

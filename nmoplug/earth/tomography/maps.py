@@ -55,8 +55,15 @@ class Cosines:
 
         If `rough`, they are not `fine`.
         """
-        shortest, fine = max(shortest, self.shortest), self.fine and not rough
+        shortest = float(
+            np.clip(shortest, self.shortest, max(2 * self.extent.max(), self.shortest))
+        )
+        fine = self.fine and not rough
         return Cosines(self.low, self.high, shortest, self.blur, self.plane, fine)
+
+    def first(self, count: int) -> "Cosines":
+        """So many of these functions, and any more that have the last one's wavelength."""
+        return self.down_to(2 * np.pi / (self.wavenumbers[count - 1] * (1 + 1e-9) + 1e-30))
 
     def _factors(self, axis: int, places: Array) -> Array:
         """The functions of one coordinate, shaped (places, orders), with the ramp last."""

@@ -4,6 +4,7 @@ import numpy as np
 
 from nmoplug.core import algebra
 from nmoplug.core.arrays import Array
+from nmoplug.core.threads import in_threads
 from nmoplug.earth.tomography.earth import Block, Earth, Kind, Patterns, ellipse
 from nmoplug.earth.tomography.fit import Fit
 from nmoplug.earth.tomography.maps import Cosines
@@ -22,9 +23,9 @@ def rock_at(fit: Fit, points: Array) -> dict[str, Array]:
     depth, *properties = (earth.values(kind, points) for kind in (Kind.DEPTH, *_OF_THE_ELLIPSE))
     times = 2 * np.diff(depth, axis=0, prepend=0) * np.exp(properties[0])
     moments = times[..., None] * algebra.inverse(ellipse(*properties))  # eq. 27
-    intervals = []
-    for interval, base in enumerate(layering.horizon_layers):
-        own = layering.interval == interval
+
+    def of_interval(interval: int) -> dict[str, Array]:
+        own, base = layering.interval == interval, layering.horizon_layers[interval]
         w = algebra.inverse(moments[own].sum(axis=0) / times[own].sum(axis=0)[:, None])  # eq. 28
         shares = np.where(own, moments[..., :2].sum(axis=-1).mean(axis=1), 0)
         shares /= shares.sum()
@@ -33,18 +34,18 @@ def rock_at(fit: Fit, points: Array) -> dict[str, Array]:
         at_base, top = np.eye(len(own))[base], base - own.sum()
         across = at_base - (np.eye(len(own))[top] if interval else 0)
         of_depths = _covariance(fit, points, [(Kind.DEPTH, at_base), (Kind.DEPTH, across)])
-        intervals.append(
-            {
-                "w": w,
-                "t0": times[: base + 1].sum(axis=0),
-                "covariance": algebra.propagate(by_means, of_means),
-                "depth": depth[base],
-                "depth_err": np.sqrt(of_depths[:, 0, 0]),
-                "thickness": across @ depth,
-                "thickness_err": np.sqrt(of_depths[:, 1, 1]),
-                "footprint": _footprint(earth, fit.posterior, interval, points),
-            }
-        )
+        return {
+            "w": w,
+            "t0": times[: base + 1].sum(axis=0),
+            "covariance": algebra.propagate(by_means, of_means),
+            "depth": depth[base],
+            "depth_err": np.sqrt(of_depths[:, 0, 0]),
+            "thickness": across @ depth,
+            "thickness_err": np.sqrt(of_depths[:, 1, 1]),
+            "footprint": _footprint(earth, fit.posterior, interval, points),
+        }
+
+    intervals = in_threads(of_interval, range(len(layering.horizon_layers)))
     return {name: np.stack([each[name] for each in intervals], axis=1) for name in intervals[0]}
 
 

@@ -16,6 +16,7 @@ from nmoplug.core.threads import in_threads
 from nmoplug.earth.tomography.earth import Basis, Block, Earth, Kind
 from nmoplug.earth.tomography.maps import Cosines
 from nmoplug.earth.tomography.operators import Jacobian
+from nmoplug.earth.tomography.smoothness import Prior
 
 # The shortest wavelengths that the maps start with, in cells.
 _FIRST_WAVE, _FIRST_WAVES = 10, {Kind.STATICS: 3.5, Kind.PICK_SHIFT: 3}
@@ -26,10 +27,11 @@ _UNSEEN = 0.1  # the data's information over the prior's: unknowns with less are
 _SETTLED = 0.05  # the change of the number of resolved unknowns, over it, that ends the revisions
 _MOST_REVISIONS = 4  # in one pass; the next goes on from there
 _WORTHWHILE = 4  # resolved unknowns: a map is made finer if it gains this many
+_FEWEST_COSINES = 20  # that a map is cut down to
 _GROWTH = 5  # times the cosines that it has: the most that it gains at once
 # A solve takes as long as the cube of the unknowns. Finer maps may multiply their number by this,
 # which is held within these limits.
-_MORE_UNKNOWNS, _MOST_UNKNOWNS = 1.7, (4000, 5500)
+_MORE_UNKNOWNS, _MOST_UNKNOWNS = 1.5, (4000, 5500)
 _ROWS = 256  # of a matrix, that one thread multiplies at a time
 
 
@@ -99,6 +101,7 @@ class Marginals(NamedTuple):
     information: Array  # and `gradient` are as in `Prior.log_evidence`
     gradient: Array
     resolution: Array  # the share of it that the data fix, and not its prior
+    alone: Array  # the information that they would have if all the others were known
 
 
 def marginals(jacobian: Jacobian, normal: Array, right: Array) -> Marginals:
@@ -128,7 +131,9 @@ def marginals(jacobian: Jacobian, normal: Array, right: Array) -> Marginals:
     gradient[dormant] = right[dormant] - taken[1]
     information = np.maximum(information, 0)
     ratios = information * variances
-    return Marginals(information, gradient + information * means, ratios / (1 + ratios))
+    return Marginals(
+        information, gradient + information * means, ratios / (1 + ratios), normal.diagonal()
+    )
 
 
 def choose_priors(
@@ -141,14 +146,20 @@ def choose_priors(
         resolved = np.array([found.resolution[own].sum() for own in jacobian.columns])
         if np.all(np.abs(resolved - before) < 3 + _SETTLED * resolved):
             break
-        evidence: dict[Any, Any] = defaultdict(float)
-        for block, own in zip(jacobian.earth.blocks, jacobian.columns, strict=True):
-            evidence[block.prior] += block.prior.log_evidence(
-                found.information[own], found.gradient[own]
-            )
+        blocks, evidence = jacobian.earth.blocks, defaultdict[Prior, Any](float)
+        for block, own in zip(blocks, _log_evidences(jacobian, found), strict=True):
+            evidence[block.prior] += own
         for prior, total in evidence.items():
             prior.revise(total)
     return found
+
+
+def _log_evidences(jacobian: Jacobian, found: Marginals) -> list[Array]:
+    def of_block(k: int) -> Array:
+        own, prior = jacobian.columns[k], jacobian.earth.blocks[k].prior
+        return prior.log_evidence(found.information[own], found.gradient[own])
+
+    return in_threads(of_block, range(len(jacobian.columns)))
 
 
 def without_overshoot(step: Array, last: Array, normal: Array) -> Array:
@@ -179,27 +190,36 @@ def most_unknowns(first: list[Basis]) -> float:
     return float(np.clip(_MORE_UNKNOWNS * sum(basis.size for basis in first), *_MOST_UNKNOWNS))
 
 
-def finer_bases(jacobian: Jacobian, found: Marginals, most: float, more: float) -> list[Basis]:
+def finer_bases(
+    jacobian: Jacobian, found: Marginals, most: float, more: float, last: bool
+) -> list[Basis]:
     """Each map with the shorter cosines that the data would see, if they are as its prior says.
 
-    The data are taken to say as much of those as of the shortest that are active. A map keeps its
-    basis if they would add little to what is resolved. There will be `more` times as many data.
+    The data are taken to say as much of those as of the shortest that are active, and there will be
+    `more` times as many data. A map keeps its basis if they would add little to what is resolved.
+    The `last` time, it then loses the cosines that no data see, which leaves room for the others'.
     """
-    least, found = _UNSEEN, found._replace(information=more * found.information)
+    least, blocks, bases = _UNSEEN, jacobian.earth.blocks, jacobian.bases
+    parts = [Marginals(*(each[own] for each in found)) for own in jacobian.columns]
     while True:
-        parts = zip(jacobian.earth.blocks, jacobian.bases, jacobian.columns, strict=True)
-        bases = [_finer(block, basis, found, own, least) for block, basis, own in parts]
-        if sum(basis.size for basis in bases) <= max(most, len(jacobian.active)):
-            return bases
+        each = zip(blocks, bases, parts, strict=True)
+        finer = [_finer(block, basis, own, least, more, last) for block, basis, own in each]
+        if sum(basis.size for basis in finer) <= max(most, len(jacobian.active)):
+            return finer
         least *= 1.5
 
 
-def _finer(block: Block, basis: Basis, found: Marginals, own: slice, least: float) -> Basis:
+def _finer(
+    block: Block, basis: Basis, found: Marginals, least: float, more: float, last: bool
+) -> Basis:
     if not (isinstance(block.basis, Cosines) and isinstance(basis, Cosines)):
         return basis
-    information = np.median(found.information[own][3 * basis.size // 4 :])
+    information = more * np.median(found.information[3 * basis.size // 4 :])
     ratios = block.prior.variances[basis.size :] * information
     ratios = ratios[: np.flatnonzero(ratios > least).max(initial=-1) + 1][: _GROWTH * basis.size]
-    if np.sum(ratios / (1 + ratios)) <= _WORTHWHILE + _SETTLED * found.resolution[own].sum():
-        return block.basis.down_to(basis.shortest)
-    return block.basis.down_to(2 * np.pi / block.basis.wavenumbers[basis.size + len(ratios) - 1])
+    if np.sum(ratios / (1 + ratios)) > _WORTHWHILE + _SETTLED * found.resolution.sum():
+        return block.basis.first(basis.size + len(ratios))
+    if not last or block.kind is Kind.STATICS:
+        return block.basis.first(basis.size)
+    seen = np.flatnonzero(block.prior.variances[: basis.size] * more * found.alone > _UNSEEN)
+    return block.basis.first(max(seen.max(initial=0) + 1, min(_FEWEST_COSINES, basis.size)))

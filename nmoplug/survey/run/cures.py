@@ -1,6 +1,7 @@
 """Whether statics and the suppression of multiples help, by trying them on a few superbins."""
 
 import time
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from pathlib import Path
 
@@ -8,8 +9,11 @@ import numpy as np
 
 from nmoplug.analysis.flatness import looks_flattened
 from nmoplug.analysis.settings import FitSettings
+from nmoplug.core.ellipse import Ellipses
 from nmoplug.core.exceptions import InputError, NotInTheData, log
+from nmoplug.core.forks import in_processes
 from nmoplug.core.status import Status
+from nmoplug.core.threads import Outcome
 from nmoplug.formats.prestack.corrections import corrected
 from nmoplug.formats.prestack.gathers import Gathers
 from nmoplug.formats.prestack.rebinning import without_overlap
@@ -53,32 +57,35 @@ class Pilots:
     def __str__(self) -> str:
         return counted(len(self.bins), "test superbin")
 
+    def _on_each(self, work: Callable[[int], Outcome]) -> list[Outcome]:
+        """The first loads the compiled code, which the processes of the others then inherit."""
+        return [work(self.bins[0]), *in_processes(work, self.bins[1:])]
+
     def fit(self, gathers: Gathers, multiples: bool = False) -> Trial:
         job = Job(replace(self.settings, snap=0.0, multiples=multiples), None, self.guide)
-        found, seconds = [], []
-        for index in self.bins:
+
+        def timed(index: int) -> tuple[Ellipses, float]:
             start = time.perf_counter()
-            found.append(job.fitted(None, index, gathers[index]))
-            seconds.append(time.perf_counter() - start)
+            return job.fitted(None, index, gathers[index]), time.perf_counter() - start
+
+        found, seconds = zip(*self._on_each(timed), strict=True)
         semblance = np.concatenate([each.semblance[usable(each)] for each in found])
         status = np.concatenate([each.status[usable(each)] for each in found])
         return Trial(
             float(np.nan_to_num(semblance).mean()) if status.size else 0.0,
             float(np.mean(status == Status.MULTIPLES)) if status.size else 0.0,
             float(np.mean([looks_flattened(each) for each in found])),
-            float(np.median(seconds)),
+            float(np.median(seconds[1:] or seconds)),
         )
 
     def stack_semblance(self, gathers: Gathers) -> float:
         """The semblance after plain NMO. That of a fit would hide statics, which it solves for."""
         job = StackJob(replace(self.settings, snap=0.0), None, self.guide)
-        semblance = np.array([job(index, gathers[index])[1] for index in self.bins])
+        semblance = np.array(self._on_each(lambda index: job(index, gathers[index])[1]))
         return float(semblance.sum() / max(np.count_nonzero(semblance), 1))
 
     def require_moveout(self, gathers: Gathers) -> float:
         """Refuse traces that have been flattened. Returns the seconds that a fit takes."""
-        job = Job(replace(self.settings, snap=0.0), None, self.guide)
-        job.fitted(None, self.bins[0], gathers[self.bins[0]])  # loads the compiled code
         trial = self.fit(gathers)
         if trial.flattened > 0.5 and self.settings.vmax is None:
             raise InputError(
