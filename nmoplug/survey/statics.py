@@ -28,7 +28,7 @@ if TYPE_CHECKING:
     from nmoplug.geometry.stations import Stations
 
 
-CHAIN = 8  # superbins of a row, of which some can share their velocity picks
+CHAIN = 10  # superbins of a row, of which some can share their velocity picks
 LEAST_SHARING = 2  # traces of a typical station; with fewer, a static is just a trace's delay
 SHORTEST_WINDOW = 0.1  # s: a couple of periods
 NEAR_LIMIT = 0.9  # of maxshift=: a static beyond this hints at others beyond the search

@@ -25,7 +25,7 @@ MUTE = (0.62, 0.72)  # t0 / t at which a sample starts to count, and at which it
 NODE_SPACING = 0.16  # s between the times at which the moveout is corrected: a few periods
 # s: the pilot is smoothed by this much in each step of the fit, so that the first steps reach
 # traces that are over half a period out.
-BLURS = (0.016, 0.012, 0.008, 0.004, 0.0, 0.0)
+BLURS = (0.016, 0.011, 0.005, 0.0, 0.0)
 LIKELY_STEP = 0.01  # s: damps the terms that a time's few live traces do not determine
 # A stack of noise has the energy of its traces, and up to this many times that once a moveout has
 # been fitted to it. That much of the correlations is the fit's own doing, and is taken off.

@@ -19,7 +19,7 @@ GUIDE_RANGE = 1.25  # the scan reaches this factor beyond a guide's velocities
 SMOOTHING = 0.16  # s: a few periods
 # Of the longest offset. Superbins that are closer together have most of their rays in common, so
 # the picks of one serve the other, unless that has over `FULLER` times as many traces.
-SHARED, FULLER = 0.2, 1.5
+SHARED, FULLER = 0.25, 1.5
 _PICKED = 2  # samples of the scan between the times at which its velocity is picked
 
 

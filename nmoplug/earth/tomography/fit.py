@@ -32,6 +32,7 @@ CONVERGED, LINEAR = 0.5, 20.0
 STALLED = 0.4  # of the last step's size: a larger next one calls for new derivatives too
 LINEARISATIONS = 3  # the most, unless the steps stall: each moves the priors, and so the answer
 _DIVERGED = 1e9  # no delays of half a period make such a step, so rays have failed
+_REVISIONS = 3  # of the priors in one pass, and one more in the first. The next goes on from there.
 THIN_BEDS = 1.08  # the fastest bed's velocity over its layer's: it sets the critical angle
 
 
@@ -84,7 +85,7 @@ def fit_area(
         more, last = len(superbins) / len(some), len(sizes) > 1
         bases = solver.finer_bases(passes.misfit.jacobian, passes.marginals, most, more, last)
     passes = _Passes(superbins, picks, earth, apertures, migrated)
-    converged = passes.iterate(bases, sizes[-1])
+    converged = passes.iterate(bases, more * sizes[-1])
     passes.allow_for_unseen(velocities * times / paths**2)
     found = passes.rows, passes.misfit.weights, passes.left, passes.reflection_points
     return Fit(
@@ -116,7 +117,7 @@ class _Passes:
         self.rows = Rows(earth.layering, *tiles, _within(superbins, apertures), picks)
 
     def iterate(self, bases: list[Basis], before: float) -> bool:
-        """Whether the steps converge. `before` is the size of the one that led here."""
+        """Whether the steps converge. `before` is the last one's size, for all the data."""
         sizes, afresh = [before], True
         for number in range(1, MOST_PASSES + 1):
             sizes.append(self.step(bases if afresh else None))
@@ -147,7 +148,7 @@ class _Passes:
             self.reflection_points = traced.legs[traced.starts[1:] - 1, legs.END_X : legs.END_Y + 1]
         normal, right = self.misfit.normal, self.misfit.right(misses)
         if bases:
-            self.marginals = solver.choose_priors(jacobian, normal, right)
+            self.marginals = solver.choose_priors(jacobian, normal, right, _REVISIONS + opening)
             self.posterior = solver.Posterior(jacobian, normal)
         step = self.posterior.solve(right) - earth.unknowns[jacobian.active]
         size = float(step @ normal @ step / self.marginals.resolution.sum())

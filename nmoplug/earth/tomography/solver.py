@@ -25,7 +25,6 @@ _FIRST_WAVE, _FIRST_WAVES = 10, {Kind.STATICS: 3.5, Kind.PICK_SHIFT: 3}
 _DORMANT = 1.0
 _UNSEEN = 0.1  # the data's information over the prior's: unknowns with less are left out
 _SETTLED = 0.05  # the change of the number of resolved unknowns, over it, that ends the revisions
-_MOST_REVISIONS = 4  # in one pass; the next goes on from there
 _WORTHWHILE = 4  # resolved unknowns: a map is made finer if it gains this many
 _FEWEST_COSINES = 20  # that a map is cut down to
 _GROWTH = 5  # times the cosines that it has: the most that it gains at once
@@ -136,9 +135,7 @@ def marginals(jacobian: Jacobian, normal: Array, right: Array) -> Marginals:
     )
 
 
-def choose_priors(
-    jacobian: Jacobian, normal: Array, right: Array, revisions: int = _MOST_REVISIONS
-) -> Marginals:
+def choose_priors(jacobian: Jacobian, normal: Array, right: Array, revisions: int) -> Marginals:
     """Revise the earth's priors by their evidence, given that `normal @ unknowns = right`."""
     resolved = np.full(len(jacobian.columns), np.inf)
     for _ in range(revisions):

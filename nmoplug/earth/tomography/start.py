@@ -28,7 +28,7 @@ Analyse = Callable[[Gather, Array], Ellipses]  # a gather's effective ellipses a
 SPACING = 4.0  # cells between the superbins whose ellipses are measured
 # Periods, for one tile. Some thirty tiles repeat one ellipse, whose moveout is good to a tenth.
 _MOVEOUT_ERROR = 0.4
-_STEPS, _REVISIONS = 3, 3  # and of the priors, in each step
+_STEPS, _REVISIONS = 3, 2  # and of the priors, in each step
 _LINEAR = (
     1.0  # periods: a step that moves no ray's time by more leaves the derivatives as they were
 )

@@ -59,7 +59,8 @@ class Fan:
         # Each ray's part in each term of the series, and the same times each harmonic of η.
         self._to_series = (_TO_SERIES[:, _RADIUS] * self.to_harmonics[_HARMONIC][:, _TOWARD]).T
         self._to_series[_RAYS:] = 0
-        self._from_etas = self._eta_terms[..., None] * self._to_series[:, None]
+        from_etas = self._eta_terms[..., None] * self._to_series[:, None]
+        self._from_etas = from_etas.reshape(len(_RADIUS), -1).astype(np.float32)
 
     def times(self, earth: Earth, apertures: Array) -> Array:
         """t² - t0² of each reflector out to its aperture, (reflectors, SQUARES, azimuths)."""
@@ -77,7 +78,7 @@ class Fan:
         slownesses = algebra.offset_terms(rays.slowness.swapaxes(1, 2))
         from_squares = slownesses[..., None] * np.float32(self._to_series[:, None])
         by_squares = rays.by_form @ from_squares.reshape(count, len(_RADIUS), -1)
-        by_etas = rays.by_eta @ np.float32(self._from_etas.reshape(len(_RADIUS), -1))
+        by_etas = rays.by_eta.reshape(count**2, -1) @ self._from_etas
         jacobian = np.zeros((earth.blocks.size, count, TERMS))
         unknowns = np.array([earth.blocks[n].start + earth.basis[n].argmax(1) for n in earth.rock])
         for by_layers, part in ((by_squares, by_rock[..., :3]), (by_etas, by_rock[..., 3:])):
