@@ -31,7 +31,7 @@ FILL_SPREAD = 0.15
 BENDING_MEAN, BENDING_SPREAD = 0.5, 0.5  # anything from none of it to all
 DEPTH_MAP = 0.1  # of the depth
 # The largest likely rms of these delays, in periods; that of tuning is for a unit of ln stretch.
-STATICS_MAP, ACQUISITION, TUNING_SLOPE = 0.5, 0.1, 1.0
+STATICS_MAP, ACQUISITION, CROSSING, TUNING_SLOPE = 0.5, 0.1, 0.2, 1.0
 USUAL_TUNING = 0.25  # on full-wave synthetics of thin beds it is 0.1 to 0.5
 
 
@@ -105,6 +105,9 @@ def _not_of_the_rock(area: Area, tuning: Tuning) -> list[Block]:
     of_lines = smoothness.of_unknown_size(ACQUISITION * area.period, RINGS * HARMONICS)
     rings = Patterns(np.eye(RINGS * HARMONICS))
     blocks.append(Block("acquisition", Kind.ACQUISITION, rings, of_lines))
+    tilts = Patterns(np.eye(RINGS * len(tuning.paths)))
+    of_events = smoothness.of_unknown_size(CROSSING * area.period, tilts.size)
+    blocks.append(Block("crossing", Kind.CROSSING, tilts, of_events))
     shapes, largest = Patterns(np.eye(TERMS * len(tuning.paths))), TUNING_SLOPE * area.period
     of_beds = smoothness.of_unknown_size(largest, shapes.size, USUAL_TUNING * area.period)
     blocks += [

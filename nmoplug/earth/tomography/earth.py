@@ -50,6 +50,9 @@ class Kind(Enum):
     TUNING_ABOVE = auto()
     TUNING_BELOW = auto()
     TUNING_AT_STEP = auto()  # of the ellipticity, which makes the reflection's own azimuthal AVO
+    # Events that cross a reflection, such as converted waves, tilt it within each ring of offsets.
+    # Unless that is free, it passes for a precise measurement of the velocity [s].
+    CROSSING = auto()
     # The acquisition footprint of residual statics: a delay that goes with the offset vector, and
     # is alike at all times and in all superbins [s].
     ACQUISITION = auto()

@@ -29,7 +29,7 @@ _TUNINGS = (
     Kind.TUNING_AT_STEP,
 )
 # The traces still have these delays.
-_NOT_FLATTENED = (*_TUNINGS[1:], Kind.ACQUISITION, Kind.PICK_SHIFT)
+_NOT_FLATTENED = (*_TUNINGS[1:], Kind.CROSSING, Kind.ACQUISITION, Kind.PICK_SHIFT)
 
 
 class Rows:
@@ -58,7 +58,8 @@ class Rows:
         self.pair = np.nonzero(self.kept)[0]
 
     def jacobian(self, earth: Earth, bases: list[Basis], traced: rays.Rays) -> Jacobian:
-        shared = self._tunings(earth) | {Kind.ACQUISITION: self._acquisition()}
+        shared = self._tunings(earth)
+        shared |= {Kind.CROSSING: self._crossing(), Kind.ACQUISITION: self._acquisition()}
 
         def by_node(pair: tuple[Block, Basis]) -> sparse.csr_array:
             block, basis = pair
@@ -90,6 +91,15 @@ class Rows:
             kind: self._by_class(terms * np.c_[factor], self.window, self.windows)
             for kind, factor in factors
         }
+
+    def _crossing(self) -> sparse.csr_array:
+        """The derivatives by the delay from one side of a ring to the other, in each window."""
+        distances = np.hypot(*offsets_of(self.ends[self.tile]).T)
+        middles = np.bincount(self.ring, distances) / np.bincount(self.ring).clip(1)
+        across = (distances - middles[self.ring]) * RINGS / distances.max()
+        return self._by_class(
+            across[:, None], self.window * RINGS + self.ring, self.windows * RINGS
+        )
 
     def _acquisition(self) -> sparse.csr_array:
         """The derivatives by the harmonics in azimuth of each ring's acquisition footprint.

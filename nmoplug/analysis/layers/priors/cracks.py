@@ -19,7 +19,7 @@ from nmoplug.core.arrays import Array
 
 # The wide prior: the mean ratio, its standard deviation for all cells together, and for each alone.
 RATIO_MEAN, RATIO_SPREAD, RATIO_SCATTER = 0.2, 0.3, 0.3
-RATIO_4_SPREAD, RATIO_4_SCATTER = 0.1, 0.05  # the same of `ratio_4`, about a quarter of the ratio
+RATIO_4_SPREAD, RATIO_4_SCATTER = 0.01, 0.01
 FREE_ETA_SPREAD = 0.04  # of each harmonic of η that is not tied to the ellipse
 
 # The chance, the mean ratio and its standard deviation: dry cracks, wet ones, and anything else.
