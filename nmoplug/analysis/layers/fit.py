@@ -154,7 +154,9 @@ class LayeredFit:
                 return None
 
             left = self.misfit.move(last.linear, last.change)
-            rescaled = self.misfit.revise_errors(last.linear, last.change, last.covariance, left)
+            rescaled = self.misfit.revise_errors(
+                last.linear, last.change, last.covariance, left, warm
+            )
             quality = trace_quality(last.flat, last.delays, self.frame)
             # One pass is enough only from a warm start, and with no statics or bad traces.
             clean = not self.misfit.statics.shared and quality.mean() > 1 - _FEW_BAD

@@ -92,10 +92,11 @@ class Between:
         design = (means[:, 1:] - means[:, :-1]) * live[..., None]
         return cls(live, delays.between.T * live, design, invert(covariance), shapes, waveform)
 
-    def revised(self, left: Array, absorbed: Array) -> Waveform:
+    def revised(self, left: Array, absorbed: Array) -> tuple[Waveform, float]:
         """The variances after a step of Fisher scoring toward their restricted maximum likelihood.
 
         `left` is the delays after the fit, and `absorbed` the covariance of those that it explains.
+        The standard error of the tuning's variance is returned too.
         """
         variances, scores = np.array(self.waveform), self.precision @ left[..., None]
         projected = self.precision - self.precision @ absorbed @ self.precision
@@ -106,5 +107,9 @@ class Between:
         # One more degree of freedom holds a variance that is hidden by noise near its usual size.
         usual = np.array([USUAL.tuning, USUAL.crossing * variances[0] / USUAL.tuning])
         held = np.maximum(variances, usual) ** -2.0
-        found = np.linalg.solve(fisher + np.diag(held), seen - of_noise + held * usual)
-        return Waveform(*np.maximum(found, np.maximum(variances / 4, _LEAST * usual)))
+        inverse = np.linalg.inv(fisher + np.diag(held))
+        found, least = (
+            inverse @ (seen - of_noise + held * usual),
+            np.maximum(variances / 4, _LEAST * usual),
+        )
+        return Waveform(*np.maximum(found, least)), float(np.sqrt(2 * inverse[0, 0]))

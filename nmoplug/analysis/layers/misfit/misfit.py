@@ -13,9 +13,10 @@ from nmoplug.analysis.layers.misfit.statics import Statics
 from nmoplug.analysis.layers.misfit.statics_equations import StaticsEquations
 from nmoplug.analysis.layers.misfit.within import Within, noise_of, padded
 from nmoplug.analysis.layers.model.earth import Earth
-from nmoplug.analysis.layers.model.moveout import AZIMUTHAL, Moveout, series_terms
+from nmoplug.analysis.layers.model.moveout import AZIMUTHAL, TERMS, Moveout, series_terms
 from nmoplug.analysis.layers.solver import Blocks, Quadratic, Step
 from nmoplug.core.arrays import Array
+from nmoplug.core.compiled import fast_inner, fast_kernel
 
 # Noise alone gives an `elliptic_misfit` of under 2/3, the mean square of a reflector's window.
 _MISFIT_OF_NOISE = 1 / 1.2
@@ -126,12 +127,14 @@ class Misfit:
         return left - within.of_statics(statics.values - before) if statics.shared else left
 
     def revise_errors(
-        self, linear: Linearised, change: Array, covariance: Array, left: Array
+        self, linear: Linearised, change: Array, covariance: Array, left: Array, warm: bool
     ) -> float:
         """Size the delays' errors by what a step has left, `left` being that within rings.
 
         Returns the factor by which the variance of either kind of delay has changed, up or down,
         or that of the interference has grown: a step that is too long to be linear passes for it.
+        A `warm` start has the neighbour's variance of the tuning. That is as good as this gather's
+        own, unless the two differ by more than chance.
         """
         between = linear.between
         remains = between.delays - (between.design @ linear.explained(change)[..., None])[..., 0]
@@ -146,18 +149,50 @@ class Misfit:
             design = np.dstack([design, linear.statics.design])
         covariance = covariance[np.ix_(*[np.r_[own, shared]] * 2)]
         absorbed = np.tensordot(design, covariance, 1) @ design.swapaxes(1, 2)
-        waveform = between.revised(remains, absorbed)
+        waveform, error = between.revised(remains, absorbed)
         seen = linear.within.elliptic_misfit(left) / _MISFIT_OF_NOISE
         if linear.statics:
             seen = max(seen, self.statics.coherent_excess(linear.within, left))
         excess = max(self.excess * seen, 1.0)
         ratios = np.array([waveform.tuning / self.waveform.tuning, excess / self.excess])
+        if warm and abs(waveform.tuning - self.waveform.tuning) < 2 * error:
+            ratios[0] = 1
         self.waveform, self.excess = waveform, excess
         return float(max(*ratios, *(1 / ratios), self._growth))
 
 
+@fast_kernel
 def _normal_matrix(jacobian: Array, information: Array) -> Array:
-    """The sum over the reflectors of J N Jᵀ."""
-    weighted = np.empty_like(jacobian)
-    np.matmul(jacobian.swapaxes(0, 1), information, out=weighted.swapaxes(0, 1))
-    return jacobian.reshape(len(jacobian), -1) @ weighted.reshape(len(jacobian), -1).T
+    """The sum over the reflectors of J N Jᵀ. A reflector has no part in most of the unknowns."""
+    count = len(jacobian)
+    normal, seen = np.zeros((count, count)), np.empty(count, np.uint32)
+    own, weighted, row = np.empty((TERMS, count)), np.empty((TERMS, count)), np.empty(count)
+    for k in range(len(information)):
+        size = 0
+        for unknown in range(count):
+            total = 0.0
+            for term in range(TERMS):
+                own[term, size] = jacobian[unknown, k, term]
+                total += abs(own[term, size])
+            seen[size] = unknown
+            size += total > 0
+        for term in range(TERMS):
+            _combine(information[k, term], own, size, weighted[term])
+        for i in range(size):
+            _combine(jacobian[seen[i], k], weighted, i + 1, row)
+            for j in range(i + 1):
+                normal[seen[i], seen[j]] += row[j]
+    for i in range(count):
+        for j in range(i):
+            normal[j, i] = normal[i, j]
+    return normal
+
+
+@fast_inner
+def _combine(factors: Array, rows: Array, size: int, out: Array) -> None:
+    """The first values of `factors @ rows`."""
+    for j in range(size):
+        total = 0.0
+        for term in range(TERMS):
+            total += factors[term] * rows[term, j]
+        out[j] = total

@@ -76,7 +76,7 @@ class Fan:
 
         # The derivatives of the series by each layer's W⁻¹ and harmonics of η, then by the rock.
         slownesses = algebra.offset_terms(rays.slowness.swapaxes(1, 2))
-        from_squares = slownesses[..., None] * np.float32(self._to_series[:, None])
+        from_squares = np.einsum("krc,rt->krct", slownesses, self._to_series.astype(np.float32))
         by_squares = rays.by_form @ from_squares.reshape(count, len(_RADIUS), -1)
         by_etas = rays.by_eta.reshape(count**2, -1) @ self._from_etas
         jacobian = np.zeros((earth.blocks.size, count, TERMS))
