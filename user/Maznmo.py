@@ -21,6 +21,7 @@ survey's inline and crossline numbers; lines=1 gives one trace for each bin of t
 # par.bool("inv", n)  # put the moveout back
 # par.bool("isotropic", n)  # use the one velocity that best fits each ellipse
 # par.bool("slopes", y)  # also remove the dip across each superbin, unless traces keep their own headers
+# par.bool("trim", n)  # also take out the statics that the layered fit finds
 # par.float("str", 0.5)  # mute where t0 / t is less than this; 0 for no mute (at least 0, at most 0.99)
 # par.bool("stack", n)  # write the stack of each corrected gather
 # par.string("format", rsf)  # [rsf/segy] format of the output

@@ -42,6 +42,7 @@ class Options(GatherOptions):
     slopes: bool = option(
         True, "also remove the dip across each superbin, unless traces keep their own headers"
     )
+    trim: bool = option(False, "also take out the statics that the layered fit finds")
     str: float = option(
         0.5, "mute where t0 / t is less than this; 0 for no mute", least=0, most=0.99
     )
@@ -88,6 +89,7 @@ def run(options: Options) -> None:
         isotropic=options.isotropic,
         slopes=options.slopes,
         stack=options.stack,
+        trim=options.trim,
     )
     if options.format == "segy":
         correct.write_segy(None)

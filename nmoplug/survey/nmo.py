@@ -32,10 +32,13 @@ class Corrector:
         isotropic: bool = False,
         slopes: bool = True,
         stack: bool = False,
+        trim: bool = False,
     ) -> None:
+        if inverse and trim:
+            raise InputError("inv=y takes flattened traces, which trim=y cannot fit; leave one out")
         if inverse and stack:
             raise InputError("inv=y puts the moveout back, which does not stack; leave one out")
-        self._gathers, self._slopes, self._stack = gathers, slopes, stack
+        self._gathers, self._slopes, self._stack, self._trim = gathers, slopes, stack, trim
         self._at = lru_cache(_PLACES_KEPT)(velocity.at)
         self._how: dict[str, Any] = {"inverse": inverse, "stretch": stretch, "isotropic": isotropic}
         self._blank: list[int] = []
@@ -49,13 +52,21 @@ class Corrector:
             total = len(self._gathers)
             log.warning(f"{count} of {total} gathers have no ellipse, and come out as zeros")
 
+    def _trimmed(self, gather: Gather) -> Gather:
+        if not (self._trim and gather.fold):
+            return gather
+        from nmoplug.analysis.trim import trimmed
+
+        return trimmed(gather, self._at(gather.x, gather.y))
+
     def _at_centre(self, index: int, gather: Gather) -> Array:
         """The traces, or their stack, as if all had the gather's midpoint."""
         from nmoplug.analysis.nmo import nmo, stack
 
         flat = gather
         if gather.fold:
-            flat = nmo(gather, self._at(gather.x, gather.y), slopes=self._slopes, **self._how)
+            ellipses = self._at(gather.x, gather.y)
+            flat = nmo(self._trimmed(gather), ellipses, slopes=self._slopes, **self._how)
         self._note(index, gather.data, flat.data)
         return stack(flat) if self._stack else flat.data
 
@@ -63,7 +74,7 @@ class Corrector:
         """The traces, each at its own midpoint, so that the superbins leave no mark on them."""
         from nmoplug.analysis.lateral_nmo import nmo_in_place
 
-        flat = nmo_in_place(gather, self._at, **self._how)
+        flat = nmo_in_place(self._trimmed(gather), self._at, **self._how)
         self._note(index, gather.data, flat)
         return flat
 

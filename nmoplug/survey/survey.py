@@ -344,6 +344,7 @@ class Survey:
         isotropic: bool = False,
         slopes: bool = True,
         stretch: float = 0.5,
+        trim: bool = False,
     ) -> Iterator[Gather] | Array | None:
         """Elliptical NMO correction, as `sfaznmo` makes it.
 
@@ -358,6 +359,8 @@ class Survey:
             each gets the velocity at its own midpoint.
         inverse, isotropic, slopes, stretch
             As for `nmoplug.nmo`.
+        trim : bool
+            Fit each superbin with layers near `velocity`, and take out the statics that this finds.
 
         Returns
         -------
@@ -373,6 +376,7 @@ class Survey:
             isotropic=isotropic,
             slopes=slopes,
             stack=stack,
+            trim=trim,
         )
         if segy is not None:
             correct.write_segy(segy)

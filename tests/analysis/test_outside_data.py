@@ -10,6 +10,7 @@ from scipy.ndimage import uniform_filter1d
 
 import nmoplug
 from nmoplug import estimate
+from nmoplug.analysis.trim import trimmed
 from nmoplug.core import algebra
 from nmoplug.core.status import Method
 from nmoplug.formats import rsf
@@ -118,14 +119,16 @@ def flatness(gather, ellipses):
 
 
 @pytest.mark.parametrize("times", [None, [0.63, 0.97, 1.3, 1.6]])
-def test_strattons_default_superbins_are_about_as_flat_as_by_events(data, times):
+def test_strattons_default_superbins_are_flatter_than_by_events(data, times):
     for gather in nmoplug.read_gathers(data / "field/stratton-crossspread.sgy"):
         layers, events = (estimate(gather, times, fit=fit) for fit in ("auto", "events"))
         print("layers", by_layers := flatness(gather, layers))
         print("events", by_events := flatness(gather, events))
         # With no times the event fit bends each strong reflection to fit the statics. The layers
-        # solve for statics apart, and NMO leaves those in the traces.
+        # solve for statics apart, and only trim=y takes those out.
         assert by_layers > (1 if times else 0.95) * by_events
+        print("trimmed", by_trim := flatness(trimmed(gather, estimate(gather)), layers))
+        assert by_trim > 1.4 * by_events
         assert np.mean(layers.labels == "ok") < 0.05
 
 
@@ -193,10 +196,17 @@ def test_a_planted_ellipse_turned_and_in_feet_moves_by_a_tenth_of_its_errors(str
 
 
 @pytest.mark.parametrize(
-    ("size", "times"), [(200, [0.7, 1.2]), (300, [0.63, 0.97, 1.3, 1.6]), (400, [0.8, 1.1, 1.5])]
+    ("size", "times"),
+    [
+        (150, [0.5, 0.9, 1.4, 1.8]),
+        (200, [0.7, 1.2]),
+        (250, [0.63, 0.97, 1.3, 1.6]),
+        (300, [0.63, 0.97, 1.3, 1.6]),
+        (400, [0.8, 1.1, 1.5]),
+    ],
 )
 def test_strattons_soft_sediments_have_no_strong_ellipse(data, size, times):
-    """Its superbins have five to ten sources, whose statics pass for ellipses of 30 % and more."""
+    """Its superbins have two to ten sources, whose statics pass for ellipses of 30 % and more."""
     for gather in nmoplug.read_gathers(data / "field/stratton-crossspread.sgy", bin=size):
         for found in (effective := estimate(gather, times), nmoplug.dix(effective)):
             assert not np.any((found.labels == "ok") & (found.anisotropy > 12))

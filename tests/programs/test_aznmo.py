@@ -6,7 +6,8 @@ import segyio
 from segy_files import write_segy
 from segyio import TraceField as Word
 
-from nmoplug import Axis, Gather
+from nmoplug import Axis, Gather, Model, write_model
+from nmoplug.formats import rsf
 
 T0, TIME, CORNER, COUNT = 0.6, Axis(251, 0, 0.004), np.array([500_000, 6_000_000]), 1280
 NMO = "sfaznmo velocity=v.csv format=segy"
@@ -99,3 +100,17 @@ def test_binned_gathers_get_headers_with_their_geometry(sh):
         scale = -file.header[0][Word.SourceGroupScalar]
         assert np.sort(file.attributes(Word.SourceX)[:]) / scale == pytest.approx(sources, abs=0.1)
         assert_flat(file.trace.raw[:])
+
+
+def test_trim_statics_restore_the_power_of_the_stack(sh):
+    model = Model([{"vp": 2500, "bottom": {"depth": 1500}}], "m")
+    write_model(sh.folder / "m.toml", model)
+    make_survey = "sfazsynth model=m.toml geometry=land dx=200 maxoff=1500 nt=301 beds=150"
+    powers = []
+    for statics, trim in ((0, "n"), (0.005, "n"), (0.005, "y")):
+        sh(f"{make_survey} line=300 station=100 statics={statics} > s.sgy")
+        sh(f"sfaznmo segy=s.sgy bin=all velocity=0,2500 stack=y trim={trim} > stack.rsf")
+        powers.append(np.sum(rsf.read(sh.folder / "stack.rsf")[0] ** 2))
+    clean, blurred, trimmed = powers
+    # The part of the statics that passes for moveout stays in the traces.
+    assert blurred < 0.5 * clean < 0.9 * clean < trimmed < clean

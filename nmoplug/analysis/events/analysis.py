@@ -101,7 +101,7 @@ def _rows(panel: Panel, events: Sequence[Event | None]) -> list[dict[str, Any]]:
 
 def _measurements(panel: Panel, event: Event, covariance: Array, shared: Array) -> dict[str, Any]:
     curve, found, slowness = event.curve, event.alignment, panel.step / panel.length
-    if verdict.out_of_range(panel.traces, curve):
+    if verdict.out_of_range(panel.traces, curve) or verdict.is_unbounded(curve, covariance):
         event = event.flagged(Status.EDGE_OF_RANGE)
     to_w = algebra.FROM_HARMONICS * slowness**2
     longest2 = panel.traces.terms[M, : found.size][found.live].max(initial=0)

@@ -21,6 +21,7 @@ from nmoplug.analysis.evidence import mean_variance, overstatement
 from nmoplug.analysis.shared_errors import leading_patterns
 from nmoplug.analysis.static_variance import Statics, measure_statics
 from nmoplug.core.arrays import Array
+from nmoplug.signal.filters import PERIOD
 
 _TRACES_A_TERM = 20  # for each term of the trend of the sensitivities
 # Floors that keep an error finite: of a trace's sensitivity, over the expected one, and of the
@@ -30,6 +31,10 @@ _MOST_LEVERAGE = 0.9  # a trace that fixes a parameter by itself has no residual
 _TREND_DAMPING, _DAMPING = 1e-6, 1e-12  # of a normal matrix, where the geometry confounds terms
 _STUDENT = 4.0  # over the degrees of freedom: the added variance that keeps two sigma at 95 %
 _LEAST_NOISE = 0.02  # of an event's scatter: statics are never taken to explain all of it
+_CYCLES = np.arange(-2, 3)  # that a station's traces may have skipped, within the search's reach
+# The odds of a curve go as this power of its stack's amplitude. One with 90 % of the energy, which
+# noise or another wavelet could make up, has four tenths of the odds, and one with half has none.
+_IN_PHASE = 16
 _BENT = {1: 9.0, 2: 11.8}  # χ² of so many η terms that a hyperbola exceeds 0.3 % of the time
 
 
@@ -53,12 +58,9 @@ def covariances(panel: Panel, events: Sequence[Event]) -> tuple[Array, Array]:
     widest = max(events, key=lambda event: event.alignment.size)
     statics = measure_statics(panel.gather, delays, weights, widest.alignment.jacobian[widest.free])
 
-    few_stations = ground.are_few(ground.station_numbers(panel.gather))
-    undulations = None
-    if few_stations:  # at the surface, and halfway down
-        undulations = np.hstack([ground.undulations(panel.gather, d) for d in (0, 0.5)]) / np.sqrt(
-            2
-        )
+    stations, undulations = ground.station_numbers(panel.gather), None
+    if ground.are_few(stations):  # at the surface, and halfway down
+        undulations = np.hstack([ground.undulations(panel.gather, d) / 2**0.5 for d in (0, 0.5)])
 
     totals, loadings = [], []
     for k, (event, sensitivity) in enumerate(zip(events, sensitivities, strict=True)):
@@ -68,6 +70,7 @@ def covariances(panel: Panel, events: Sequence[Event]) -> tuple[Array, Array]:
         total = noise + loading @ loading.T + np.outer(bias, bias)
         if undulations is not None:
             total += _of_ground(event, sensitivity, undulations, statics)
+            total += _of_skipped_cycles(event, sensitivity, stations)
         excess = overstatement(event.curve[HARMONICS], total[HARMONICS, HARMONICS])
         total[HARMONICS, HARMONICS] += np.outer(excess, excess)
         totals.append(total)
@@ -151,6 +154,24 @@ def _of_ground(event: Event, sensitivity: Array, undulations: Array, statics: St
     # The statics of patches, which are counted already, hold some of the undulations.
     variance = mean_variance(*equations, typical, ground.SPREAD) - statics.variance
     return max(variance, 0) * response @ response.T
+
+
+def _of_skipped_cycles(event: Event, sensitivity: Array, stations: Array) -> Array:
+    """The parameters' covariance from a station whose traces may be on another reflection.
+
+    If a curve can follow one station's traces to another cycle and keep all the traces in phase,
+    their times do not say which cycle is right. So it is with two or three sources.
+    """
+    found, covariance = event.alignment, np.zeros((PARAMETERS, PARAMETERS))
+    busy = np.flatnonzero(ground.are_busy(stations))
+    skips = PERIOD * np.any(stations[:, : found.size, None] == busy, axis=0)
+    changes = _linear_fit(event, event.free, sensitivity).response @ skips
+    left = skips - found.jacobian[event.free].T @ changes
+    phases = np.exp(2j * np.pi * _CYCLES[:, None, None] * left / PERIOD)
+    odds = np.abs(sensitivity @ phases / sensitivity.sum()) ** _IN_PHASE  # (cycles, stations)
+    variances = _CYCLES**2 @ odds / odds.sum(axis=0)
+    covariance[np.ix_(event.free, event.free)] = (changes * variances) @ changes.T
+    return covariance
 
 
 def _hyperbola_bias(event: Event, sensitivity: Array, statics: Statics) -> Array:

@@ -47,6 +47,14 @@ def out_of_range(traces: GainedTraces, curve: Array) -> bool:
     return not traces.limits[0] < curve[M] - radius <= curve[M] + radius < traces.limits[1]
 
 
+def is_unbounded(curve: Array, covariance: Array) -> bool:
+    """Whether the moveout along the fast axis is under its error, and so has no velocity."""
+    radius = math.hypot(curve[C], curve[S])
+    by_harmonics = np.array([radius, -curve[C], -curve[S]]) / (radius + 1e-30)
+    variance = by_harmonics @ covariance[HARMONICS, HARMONICS] @ by_harmonics
+    return bool(radius > 0 and (curve[M] - radius) ** 2 < variance)
+
+
 def near_traces(found: Alignment) -> int:
     """How many traces there are without the farthest range of offsets."""
     return found.size * (_RANGES - 1) // _RANGES

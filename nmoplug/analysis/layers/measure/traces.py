@@ -38,10 +38,14 @@ class WeightedTraces:
         return self.period / PERIOD
 
 
+def by_offset(gather: Gather) -> Array:
+    """The traces' order. Equal offsets fall the same way in any unit and any orientation."""
+    return np.argsort(np.float32(gather.distances), kind="stable")
+
+
 def prepare(gather: Gather, frequency: float | None) -> WeightedTraces:
     """The traces of a gather in which all are live, and some have an offset."""
-    # Rounded, so that equal offsets fall the same way in any unit and any orientation.
-    gather = gather.select(np.argsort(np.float32(gather.distances), kind="stable"))
+    gather = gather.select(by_offset(gather))
     time, length = gather.time, float(gather.distances.max())
     data, step = whiten(balance(gather).data, time.d, frequency)
     data = _with_margins(data)
