@@ -3,13 +3,16 @@ PYTHON ?= python3
 BIN := $(CURDIR)/.venv/bin
 export PATH := $(BIN):$(PATH)
 
-.PHONY: demo test calibrate lint docs
+.PHONY: demo test test-long calibrate lint docs
 
 demo: .venv/core
 	$(BIN)/python -m nmoplug.demo demo
 
 test: .venv/test
 	$(BIN)/python -m pytest -n auto --maxprocesses 4
+
+test-long: .venv/test
+	$(BIN)/python -m pytest -n auto --maxprocesses 4 -m 'calibration or end_to_end'
 
 calibrate: .venv/test
 	$(BIN)/python -m pytest -n auto --maxprocesses 4 -m calibration

@@ -85,6 +85,7 @@ def commands(block):
 @pytest.mark.parametrize(
     "page", [page for page in PAGES if BLOCK.search(page.read_text())], ids=lambda page: page.name
 )
+@pytest.mark.end_to_end
 def test_a_pages_examples_run(page, prepared, sh, request):
     shutil.copytree(prepared, sh.folder, dirs_exist_ok=True)
     links = {"book": ROOT / "book", "demo": sh.folder, "line1.sgy": sh.folder / "survey.sgy"}

@@ -18,7 +18,6 @@ from nmoplug.core.gather import Gather
 from nmoplug.formats.prestack.gathers import Gathers
 from nmoplug.formats.text.picks import PickTable
 from nmoplug.intervals.interpolation import NEAR
-from nmoplug.signal import gains
 
 if TYPE_CHECKING:
     from nmoplug.analysis.sectors.picking import Picks
@@ -64,6 +63,8 @@ class SectorScan:
         )
 
     def __call__(self, index: int, gather: Gather) -> Array:
+        from nmoplug.signal import gains
+
         if index in self.samples:
             return self.samples[index][1]
         gather = gains.gain(gather, self.agc) if self.agc else gather

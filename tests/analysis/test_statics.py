@@ -155,6 +155,7 @@ def test_a_checkpoint_resumes_to_the_same_table(measure, small, tmp_path, monkey
         measure(small[1], checkpoint=folder, tmax=1)
 
 
+@pytest.mark.end_to_end
 def test_dask_gives_the_same_table_and_sfazplot_maps_it(measure, small, sh):
     pytest.importorskip("distributed")
     sh.env["OMP_NUM_THREADS"] = "1"

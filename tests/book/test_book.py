@@ -73,6 +73,7 @@ def test_the_whole_book_builds_and_cleans(tmp_path):
     assert {p for p in set(tmp_path.rglob("*.*")) - sources if not p.name.startswith(".")} == set()
 
 
+@pytest.mark.end_to_end
 def test_your_own_data(data, tmp_path):
     shutil.copytree(
         ROOT / "book/mydata",

@@ -12,6 +12,7 @@ from nmoplug.core import algebra
 PAGE = (Path(__file__).parents[2] / "docs/tutorial.md").read_text()
 
 
+@pytest.mark.end_to_end
 def test_the_demo_finds_its_corridor(sh):
     printed = sh("python -m nmoplug.demo out").stdout
     wells = [line.split() for line in printed.splitlines() if line[:3] in demo.WELLS]

@@ -57,12 +57,14 @@ def wait_for_results(sh, job):
 
 
 @pytest.mark.parametrize("how", ["OMP_NUM_THREADS=3 {}", "OMP_NUM_THREADS=2 {} scheduler=local"])
+@pytest.mark.end_to_end
 def test_any_number_of_threads_or_workers(sh, survey, expected, how):
     sh(f"{how.format(JOB)} < {survey} > e.rsf")
     assert (sh.folder / "e.rsf@").read_bytes() == expected
 
 
 @pytest.mark.parametrize("blow", [signal.SIGKILL, signal.SIGINT])
+@pytest.mark.end_to_end
 def test_a_killed_run_goes_on(sh, survey, expected, start, blow):
     command = f"{JOB} checkpoint=kept < {survey} > e.rsf"
     wait_for_results(sh, job := start(command))

@@ -46,6 +46,7 @@ def test_the_papers_route(sh, survey):
     )
 
 
+@pytest.mark.end_to_end
 def test_every_form_of_input_gives_the_same_answer(sh, survey):
     sh(f"sfazbin < {survey} bin=100 offset=o.rsf > g.rsf")
     sources = [
@@ -163,6 +164,7 @@ def test_stacks_and_volumes(sh, survey):
         assert file.header[1][181] / -file.header[1][71] == pytest.approx(500_100, abs=2)
 
 
+@pytest.mark.end_to_end
 def test_every_plot(sh, survey):
     sh(
         f"sfazbin < {survey} bin=100 fold=f.rsf coverage=c.rsf > g.rsf; "

@@ -61,6 +61,7 @@ def test_python_finds_the_programs_steps_done_and_gives_the_same_conclusion(ran,
     assert all(sentence in ran[1].stderr for sentence in outcome.decisions)
 
 
+@pytest.mark.end_to_end
 def test_a_change_redoes_only_what_depends_on_it(again, tmp_path):
     assert again(vpvs=2.0)[1] == "checks, statics, multiples, horizons, effective, rock, dix"
     assert "crack_density_dry" in (tmp_path / "run/rock.csv").read_text()
@@ -69,6 +70,7 @@ def test_a_change_redoes_only_what_depends_on_it(again, tmp_path):
     assert not (tmp_path / "run/horizon2.csv").exists()
 
 
+@pytest.mark.end_to_end
 def test_an_interrupted_step_goes_on_from_its_checkpoint(again, tmp_path, monkeypatch, caplog):
     def interrupted(*given, **more):
         rows, results = estimates(*given, **more)
@@ -83,6 +85,7 @@ def test_an_interrupted_step_goes_on_from_its_checkpoint(again, tmp_path, monkey
     assert not list((tmp_path / "run" / folder.STATE).glob("effective-*"))
 
 
+@pytest.mark.end_to_end
 def test_its_own_files_can_be_given_back_and_are_left_alone(again, tmp_path):
     own = [tmp_path / f"run/{name}.csv" for name in ("statics", "horizon1", "horizon2")]
     before = [path.read_bytes() for path in own]
@@ -91,6 +94,7 @@ def test_its_own_files_can_be_given_back_and_are_left_alone(again, tmp_path):
     assert "The given statics" in outcome.decisions[1]
 
 
+@pytest.mark.end_to_end
 def test_statics_can_be_left_out_and_that_table_still_applies(again, ran, tmp_path):
     outcome, _ = again(statics=False, multiples=True)
     assert "statics=n asks" in outcome.decisions[1] and "multiples=y asks" in outcome.decisions[2]
@@ -143,6 +147,7 @@ def test_a_mistake_is_refused_before_any_work(ran, more, words):
 
 
 @pytest.mark.parametrize("name", ["stratton-crossspread", "forge-supergather"])
+@pytest.mark.end_to_end
 def test_recorded_data_claim_no_fractures(data, tmp_path, name, caplog):
     caplog.set_level(logging.INFO)
     outcome = Survey(data / f"field/{name}.sgy").run(tmp_path)
@@ -154,6 +159,7 @@ def test_recorded_data_claim_no_fractures(data, tmp_path, name, caplog):
     assert "These are measured ellipses" in page and "The rock under" not in page
 
 
+@pytest.mark.end_to_end
 def test_a_line_of_binned_gathers_in_a_pipe_gets_velocities_and_no_strike(sh):
     nmoplug.write_model(
         sh.folder / "m.toml", nmoplug.Model([{"vp": 2500, "bottom": {"depth": 1500}}], "m")

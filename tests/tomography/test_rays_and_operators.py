@@ -129,6 +129,9 @@ def linearised():
     for block, own in earth.columns.items():
         scale = {Kind.DEPTH: 10.0, Kind.RATIO: 0.5}.get(block.kind, 0.01)
         earth.unknowns[own][:3] = scale * rng.normal(size=min(block.basis.size, 3))
+    # The derivatives hold the prevailing strike fixed, which matters in a faint ellipticity.
+    for _, own in (*earth.of_kind(Kind.C), *earth.of_kind(Kind.S)):
+        own[0] = 0.03
     picks = Picks(rng.uniform(-400, 400, (10, 2)), np.ones(10), np.arange(10) % 2)
     groups, rings = np.arange(60) // 12, np.arange(60) % 6
     rows = Rows(LAYERING, pairs(rng, 60), rings, groups, rng.random((60, 4)) < 0.8, picks)

@@ -19,7 +19,7 @@ from nbclient import NotebookClient
 from playwright.sync_api import expect, sync_playwright
 from widgets.test_run_explorer import explored  # noqa: F401
 
-pytestmark = pytest.mark.xdist_group("notebooks")
+pytestmark = [pytest.mark.end_to_end, pytest.mark.xdist_group("notebooks")]
 BOOK = Path(__file__).parents[2] / "book"
 PATIENCE = 240_000  # ms: a first run compiles the kernels
 # Each notebook, a slider, a value to type into it, and what the widget's table must then say.

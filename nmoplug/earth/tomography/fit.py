@@ -78,7 +78,7 @@ def fit_area(
     start.first_earth(superbins, picks, sample, earth, bases, used, migrated)
 
     # The first two passes need only bring the earth near, and show which maps must be finer.
-    most, sizes = solver.most_unknowns(bases), []
+    most, sizes = solver.most_unknowns(bases), list[float]()
     for thinning in (4, 2):
         passes = _Passes(some := superbins.thinned(thinning), picks, earth, apertures, migrated)
         sizes.append(passes.step(bases, opening=not sizes))
@@ -179,7 +179,7 @@ class _Passes:
         unseen = unseen_slope(self.measured.energy, self.measured.folds, superbins.rings, angles)
         log.debug(f"the unseen tuning has a slope of {unseen:.2f} periods")
         own = misfit.jacobian.columns[[b.kind for b in self.earth.blocks].index(Kind.TUNING)]
-        of_tuning = unseen * superbins.period * misfit.normal[:, own][:, ::TERMS].sum(axis=1)
+        of_tuning = unseen * superbins.period * misfit.normal[:, own][:, ::TERMS]
         of_statics = misfit.right_of_tiles(superbins.statics_errors)
         draws = weight_of_draws(len(of_statics.T))
-        self.posterior.allow_for(np.column_stack([of_tuning, draws * of_statics]))
+        self.posterior.allow_for(np.hstack([of_tuning, draws * of_statics]))

@@ -110,9 +110,10 @@ def _medium(tables: Tables, migrated: bool) -> Medium:
 def _path(layers: int) -> Path:
     """Its arrays are of float32, with a last axis for the rays of a batch."""
     nodes = 2 * layers + 2
-    shapes = [(nodes, columns) for columns in (paths.NODE_COLUMNS, WAVE_COLUMNS, LEG_COLUMNS)]
-    shapes += [(2 * nodes, paths.BAND), *4 * [(2 * nodes,)], (layers, paths.NODE_COLUMNS)]
-    return Path(*(np.zeros((*s, WIDTH), np.float32) for s in (*shapes, [layers], [ROCK_COLUMNS])))
+    by_node = [[nodes, columns] for columns in (paths.NODE_COLUMNS, WAVE_COLUMNS, LEG_COLUMNS)]
+    by_unknown = [[2 * nodes, paths.BAND], *4 * [[2 * nodes]]]
+    shapes = [*by_node, *by_unknown, [layers, paths.NODE_COLUMNS], [layers], [ROCK_COLUMNS]]
+    return Path(*(np.zeros((*shape, WIDTH), np.float32) for shape in shapes))
 
 
 @kernel

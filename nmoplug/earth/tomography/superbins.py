@@ -79,7 +79,8 @@ class Superbins:
             kept = fewer
         some, tiles = copy(self), kept[self.of_tile]
         some.centres, some.of_tile = self.centres[kept], np.cumsum(kept)[self.of_tile[tiles]] - 1
-        some.tiles, some._places = (list(compress(a, kept)) for a in (self.tiles, self._places))
+        some.tiles = list(compress(self.tiles, kept))
+        some._places = list(compress(self._places, kept))
         some.ends, some.rings = self.ends[tiles], self.rings[tiles]
         some.statics_errors = self.statics_errors[tiles]
         return some

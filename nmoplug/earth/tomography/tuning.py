@@ -46,7 +46,7 @@ class Tuning:
 
 
 def unseen_slope(energy: Array, folds: Array, rings: Array, angles: Array) -> float:
-    """The likely size, in periods, of a straight tuning that all the windows share.
+    """The likely size, in periods, of the straight part of the tuning that has no bend or jitter.
 
     It passes for velocity, and no fit can see it. As in the layered fit, it goes with how unalike
     the reflectors' amplitudes change with the `angles`, tan² θ / 2. The arrays are of the tiles and

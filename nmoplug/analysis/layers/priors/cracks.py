@@ -5,8 +5,8 @@ and a ratio near 1/2 (Bakulin, Grechka and Tsvankin, 2000). In both, η(α) goes
 from the cracks' normal, so its part in 4α is a quarter of that in 2α.
 
 The fit runs with one wide Gaussian prior. Its result is then weighed by the fills that are likely,
-which spares the ellipse much of the ratio's noise. For cracks, the part in 4α then helps to tell
-the fill. The fill may change once with depth, as where gas lies under wet rock.
+which spares the ellipse much of the ratio's noise. The fill may change once with depth, as where
+gas lies under wet rock.
 """
 
 from functools import cache
@@ -26,26 +26,12 @@ FREE_ETA_SPREAD = 0.04  # of each harmonic of η that is not tied to the ellipse
 # The chance, the mean ratio and its standard deviation: dry cracks, wet ones, and anything else.
 FILLS = np.array([(0.6, 0.0, 0.03), (0.35, 0.55, 0.15), (0.05, 0.3, 0.5)]).T
 _CHANCES, _MEANS, _SPREADS = FILLS
-# For each, the standard deviation of `ratio_4` about a quarter of the ratio. For cracks it is of
-# second order in their weaknesses.
-_UNTIED = np.array([0.005, 0.005, RATIO_4_SPREAD])
 _CELL_SCATTER = 0.05  # of the ratio, among cells of one fill
 _CHANGE = 0.5  # the chance that the fill changes with depth: that of two unrelated fills differing
 
 
-def _with_ratio_4(mean: Array, covariance: Array, untied: Array) -> tuple[Array, Array]:
-    """Of the ratios and then `ratio_4`, from those of the ratios and the covariance of the rest."""
-    both = np.block([[covariance, covariance / 4], [covariance / 4, covariance / 16 + untied]])
-    return np.concatenate([mean, mean / 4], axis=-1), both
-
-
-@cache
-def _wide_prior(cells: int) -> tuple[Array, Array]:
-    """Its mean and its precision matrix."""
-    covariance = RATIO_SPREAD**2 + RATIO_SCATTER**2 * np.eye(cells)
-    untied = RATIO_4_SPREAD**2 + RATIO_4_SCATTER**2 * np.eye(cells)
-    mean, covariance = _with_ratio_4(np.full(cells, RATIO_MEAN), covariance, untied)
-    return mean, np.linalg.inv(covariance)
+def _wide_covariance(cells: int) -> Array:
+    return RATIO_SPREAD**2 + RATIO_SCATTER**2 * np.eye(cells)
 
 
 def cracks(earth: Earth) -> list[Prior]:
@@ -53,39 +39,43 @@ def cracks(earth: Earth) -> list[Prior]:
     if not earth.azimuths:
         return []
     cells = len(earth["ratio"])
-    priors: list[Prior] = [Gaussian(earth.blocks.span("ratio", "ratio_4"), *_wide_prior(cells))]
+    covariance = np.kron([[1, 1 / 4], [1 / 4, 1 / 16]], _wide_covariance(cells))
+    covariance[cells:, cells:] += RATIO_4_SPREAD**2 + RATIO_4_SCATTER**2 * np.eye(cells)
+    means = np.repeat([RATIO_MEAN, RATIO_MEAN / 4], cells)
+    priors: list[Prior] = [
+        Gaussian(earth.blocks.span("ratio", "ratio_4"), means, np.linalg.inv(covariance))
+    ]
     for name in FREE_ETA if earth.free_eta else ():
         priors.append(Gaussian(earth.blocks[name], 0.0, np.eye(cells) / FREE_ETA_SPREAD**2))
     return priors
 
 
 @cache
-def _hypotheses(cells: int) -> tuple[Array, Array, Array]:
-    """The chance of each way to fill the cells, and its mean and covariance as in `_wide_prior`."""
+def _hypotheses(cells: int) -> tuple[Array, Array]:
+    """The fill of each cell, (hypotheses, cells), and the chance of each hypothesis."""
     kinds = range(len(_CHANCES))
-    ways = [[kind] * cells for kind in kinds]
+    fills = [[kind] * cells for kind in kinds]
     chances = list((1 - _CHANGE) * _CHANCES)
     for upper, lower in permutations(kinds, 2):
         chance = _CHANGE * _CHANCES[upper] * _CHANCES[lower] / (1 - _CHANCES @ _CHANCES)
         for above in range(1, cells):
-            ways.append([upper] * above + [lower] * (cells - above))
+            fills.append([upper] * above + [lower] * (cells - above))
             chances.append(chance / (cells - 1))
-    fills = np.array(ways)
-    alike = fills[:, :, None] == fills[:, None]
-    spreads = alike * _SPREADS[fills][:, None] ** 2 + _CELL_SCATTER**2 * np.eye(cells)
-    untied = (alike + np.eye(cells) / 4) * _UNTIED[fills][:, None] ** 2
-    return np.array(chances), *_with_ratio_4(_MEANS[fills], spreads, untied)
+    return np.array(fills), np.array(chances)
 
 
 def weigh_fills(earth: Earth, covariance: Array) -> tuple[Earth, Array]:
     """A fit's mean and covariance, with the mixture of fills in place of the wide prior."""
-    columns, cells = earth.blocks.span("ratio", "ratio_4"), len(earth["ratio"])
-    ratios, posterior = earth.unknowns[columns], np.linalg.inv(covariance[columns, columns])
-    wide_mean, wide = _wide_prior(cells)
+    columns, ratios = earth.blocks["ratio"], earth["ratio"]
+    posterior = np.linalg.inv(covariance[columns, columns])
+    wide = np.linalg.inv(_wide_covariance(len(ratios)))
     # The normal equations of the data alone.
-    normal, right = posterior - wide, posterior @ ratios - wide @ wide_mean
+    normal, right = posterior - wide, posterior @ ratios - RATIO_MEAN * wide.sum(axis=1)
 
-    chances, expected, spreads = _hypotheses(cells)
+    fills, chances = _hypotheses(len(ratios))
+    alike = fills[:, :, None] == fills[:, None]
+    spreads = alike * _SPREADS[fills][:, None] ** 2 + _CELL_SCATTER**2 * np.eye(len(ratios))
+    expected = _MEANS[fills]
     widening = np.eye(len(ratios)) + spreads @ normal
     errors, pulls = np.linalg.solve(widening, spreads), right - expected @ normal
     shifts = np.einsum("hij,hj->hi", errors, pulls)
