@@ -69,10 +69,11 @@ class Shot:
         return Survey(self.folder / "survey.sgy", **{"bin": BIN} | reading)
 
 
-def shoot(folder, model, bins=(10, 10), fold=110, seed=0, level=False, kept=None):
+def shoot(folder, model, bins=(10, 10), fold=110, seed=0, level=False, kept=None, slower=None):
     """`model` may be a function of x and y. If `level`, midpoints lie at the superbins' centres.
 
-    `kept` says of x and y whether a superbin has traces.
+    `kept` says of x and y whether a superbin has traces. The reflections of a `slower` model cross
+    the others at half their strength, as converted waves do, and there is then little noise.
     """
     rng, grid = (
         np.random.default_rng(seed),
@@ -95,7 +96,9 @@ def shoot(folder, model, bins=(10, 10), fold=110, seed=0, level=False, kept=None
         times = np.array([model_ellipses(model(*centre)).t0 for centre in centres])
     else:
         data, times = traces(model, offsets, midpoints), model_ellipses(model, *centres.T).t0
-    data = data + 1.2 * data.std() * rng.normal(size=data.shape)
+    if slower:
+        data = data + traces(slower, offsets, midpoints) / 2
+    data = data + (0.1 if slower else 1.2) * data.std() * rng.normal(size=data.shape)
     words = end_words(midpoints.reshape(-1, 2), offsets.reshape(-1, 2))
     raw_segy(folder / "survey.sgy", data.astype("f"), words)
     found = Shot(folder, grid)

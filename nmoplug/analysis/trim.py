@@ -15,13 +15,15 @@ from nmoplug.signal.gains import are_live
 from nmoplug.signal.retiming import shifted
 
 
-def trimmed(gather: Gather, guide: Ellipses) -> Gather:
-    """The gather less the statics of a fit near the `guide`; as it was, if no layers fit it."""
+def trimmed(gather: Gather, guide: Ellipses) -> Gather | None:
+    """The gather less the statics of a fit near the `guide`; None if no layers fit it."""
     if (live := live_traces(gather)) is None:
-        return gather
+        return None
     with serial_algebra:
         found = fit_gather(live, None, FitSettings(), mean_velocities(guide))
-    if found is None or not (found.verdict.layered and found.fit.misfit.statics.shared):
+    if found is None or not found.verdict.layered:
+        return None
+    if not found.fit.misfit.statics.shared:
         return gather
     delays, traces = np.zeros(gather.fold), np.flatnonzero(are_live(gather))[by_offset(live)]
     delays[traces] = found.fit.misfit.statics.values.mean(axis=1)

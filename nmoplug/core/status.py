@@ -67,7 +67,7 @@ MEANINGS = {
     Status.EXTRAPOLATED: "Above or below all measured reflections",
     Status.AMBIGUOUS: "A different ellipse fits nearly as well",
     Status.LOW_FOLD: "Too few traces to judge the errors",
-    Status.EDGE_OF_RANGE: "A velocity lies beyond the range searched",
+    Status.EDGE_OF_RANGE: "A velocity lies beyond the range searched, or has no upper limit",
     Status.AZIMUTH_UNRESOLVED: "The traces' azimuths give one velocity and no ellipse",
     Status.MULTIPLES: "Multiples cross the reflections, and may bias them",
     Status.POOR_FIT: "The ellipse lines up only some of the traces",

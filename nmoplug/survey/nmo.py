@@ -42,6 +42,7 @@ class Corrector:
         self._at = lru_cache(_PLACES_KEPT)(velocity.at)
         self._how: dict[str, Any] = {"inverse": inverse, "stretch": stretch, "isotropic": isotropic}
         self._blank: list[int] = []
+        self._untrimmed: list[int] = []
 
     def _note(self, index: int, before: Array, after: Array) -> None:
         if before.any() and not after.any():
@@ -51,13 +52,20 @@ class Corrector:
         if count := len(self._blank):
             total = len(self._gathers)
             log.warning(f"{count} of {total} gathers have no ellipse, and come out as zeros")
+        if count := len(self._untrimmed):
+            log.warning(
+                f"{count} of {len(self._gathers)} gathers keep their statics, since layers fit "
+                "only dense reflections on 30 traces or more; use a larger bin=, or sfazstatics"
+            )
 
-    def _trimmed(self, gather: Gather) -> Gather:
+    def _trimmed(self, index: int, gather: Gather) -> Gather:
         if not (self._trim and gather.fold):
             return gather
         from nmoplug.analysis.trim import trimmed
 
-        return trimmed(gather, self._at(gather.x, gather.y))
+        if (found := trimmed(gather, self._at(gather.x, gather.y))) is None:
+            self._untrimmed.append(index)
+        return found or gather
 
     def _at_centre(self, index: int, gather: Gather) -> Array:
         """The traces, or their stack, as if all had the gather's midpoint."""
@@ -66,7 +74,7 @@ class Corrector:
         flat = gather
         if gather.fold:
             ellipses = self._at(gather.x, gather.y)
-            flat = nmo(self._trimmed(gather), ellipses, slopes=self._slopes, **self._how)
+            flat = nmo(self._trimmed(index, gather), ellipses, slopes=self._slopes, **self._how)
         self._note(index, gather.data, flat.data)
         return stack(flat) if self._stack else flat.data
 
@@ -74,7 +82,7 @@ class Corrector:
         """The traces, each at its own midpoint, so that the superbins leave no mark on them."""
         from nmoplug.analysis.lateral_nmo import nmo_in_place
 
-        flat = nmo_in_place(self._trimmed(gather), self._at, **self._how)
+        flat = nmo_in_place(gather, self._at, **self._how)
         self._note(index, gather.data, flat)
         return flat
 
@@ -93,6 +101,11 @@ class Corrector:
 
     def write_segy(self, target: PathLike | None) -> None:
         """Write the stacks, or else every trace once: under its own header, if it has one."""
+        if self._trim and not self._stack:
+            raise InputError(
+                "trim=y would mark the superbins' edges on traces in SEG-Y; give statics= from "
+                "sfazstatics instead, or write a stack or RSF gathers"
+            )
         gathers = self._gathers if self._stack else without_overlap(self._gathers)
         if self._stack:
             stacks = map_gathers(self._at_centre, gathers)

@@ -114,3 +114,7 @@ def test_trim_statics_restore_the_power_of_the_stack(sh):
     clean, blurred, trimmed = powers
     # The part of the statics that passes for moveout stays in the traces.
     assert blurred < 0.5 * clean < 0.9 * clean < trimmed < clean
+    command = "sfaznmo segy=s.sgy velocity=0,2500 trim=y"
+    assert "keep their statics" in sh(f"{command} bin=all maxoff=250 stack=y > few.rsf").stderr
+    sh.refuses(f"{command} format=segy", "statics=")
+    sh.refuses(f"{command} inv=y", "leave one out")

@@ -248,6 +248,24 @@ def test_the_errors_of_a_table_of_statics_reach_the_tiles_of_a_turned_survey(tmp
     np.testing.assert_allclose(superbins.statics_errors, expected, atol=1e-9)
 
 
+def test_thinned_superbins_keep_their_own_tiles_and_traces(tmp_path):
+    rng, time = np.random.default_rng(11), Axis(60, 0, 0.004)
+    gathers = [
+        Gather(rng.normal(size=(20, 60)), rng.uniform(-900, 900, (20, 2)), time, None, x, y, "m")
+        for y, x in 100.0 * np.indices((16, 18)).reshape(2, -1).T
+    ]
+    with (tmp_path / "spool").open("w+b") as spool:
+        superbins = Superbins(gathers, 100.0, spool)
+        for factor in (2, 4):
+            some = superbins.thinned(factor)
+            assert (
+                len(some) == len(gathers) / factor and some.traces(9).gather.x == some.centres[9, 0]
+            )
+            midpoints = (some.ends[:, :2] + some.ends[:, 2:]) / 2
+            np.testing.assert_allclose(midpoints, some.centres[some.of_tile], atol=1e-6)
+        assert len(Superbins(gathers[:100], 100.0, spool).thinned(4)) == 100
+
+
 def test_grazing_rays_have_times_at_the_least_eta():
     earth, ends = level(), 3 * pairs(np.random.default_rng(10), 40)
     earth.eta = -1.0

@@ -119,6 +119,15 @@ def test_refusals(wedge, sh):
     sh.refuses(f"sfaztomo {shot.parameters} tops=tops.csv", "Chalk", "name them alike")
 
 
+def test_crossing_events_in_clear_data_do_not_set_the_velocities(tmp_path):
+    """If the tilt that they give each ring is not free, the top interval is 3.7 % too fast."""
+    slower = nmoplug.Model([{"vp": 1900, "bottom": {"depth": 1615}}], "m")
+    shot = shoot(tmp_path, earth(), (6, 6), fold=300, seed=6, slower=slower)
+    rock = shot.survey().tomography(shot.horizons)
+    assert "unconverged" not in rock.labels
+    np.testing.assert_allclose(rock.vfast / [2200, 2600, 2900], 1, atol=0.025)
+
+
 def test_tops_tie_each_well_and_refuse_another_datum():
     grid = Grid((Axis(5, 0, 100), Axis(3, 0, 100)))
     rock = nmoplug.Ellipses.from_axes(

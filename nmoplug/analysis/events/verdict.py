@@ -52,6 +52,7 @@ def is_unbounded(curve: Array, covariance: Array) -> bool:
     radius = math.hypot(curve[C], curve[S])
     by_harmonics = np.array([radius, -curve[C], -curve[S]]) / (radius + 1e-30)
     variance = by_harmonics @ covariance[HARMONICS, HARMONICS] @ by_harmonics
+    # A curve that was fitted as a circle has no fast axis, and its errors speak for themselves.
     return bool(radius > 0 and (curve[M] - radius) ** 2 < variance)
 
 

@@ -15,13 +15,13 @@ from nmoplug.core.axes import Axis
 from nmoplug.core.compiled import fast_kernel
 from nmoplug.core.gather import Gather
 from nmoplug.earth.statics.terms import DIP, free_terms, moveout_terms
-from nmoplug.earth.statics.velocities import Picked
+from nmoplug.earth.statics.velocities import STRETCH, Picked
 from nmoplug.earth.statics.whitening import TINY, Whitened
 from nmoplug.signal.flattening import unmuted
 from nmoplug.signal.simd.lookup import cubic, linear
 from nmoplug.signal.simd.vectors import WIDTH, larger, load, smaller, store, total, zeros
 
-MUTE = (0.62, 0.72)  # t0 / t at which a sample starts to count, and at which it counts in full
+MUTE = (0.62, STRETCH)  # t0 / t at which a sample starts to count, and at which it counts in full
 NODE_SPACING = 0.16  # s between the times at which the moveout is corrected: a few periods
 # s: the pilot is smoothed by this much in each step of the fit, so that the first steps reach
 # traces that are over half a period out.

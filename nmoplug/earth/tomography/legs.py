@@ -5,7 +5,7 @@ A leg with the horizontal part d and the vertical time τ takes the time T of Al
 
     T² = τ² + u - 2 η u² / (τ² + (1 + 2 η) u),    u = dᵀ W d.
 
-Each value here is a window of `signal.simd`, which holds it for sixteen rays.
+Each value here is a vector of `signal.simd`, which holds it for sixteen rays.
 """
 
 from typing import Any

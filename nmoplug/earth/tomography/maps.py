@@ -53,7 +53,7 @@ class Cosines:
     def down_to(self, shortest: float, rough: bool = False) -> "Cosines":
         """The first of these functions, whose wavelengths are at least `shortest`.
 
-        If `rough`, they are not `fine`.
+        If `rough`, their derivatives are summed on the fewest nodes, even in a `fine` map.
         """
         shortest = float(
             np.clip(shortest, self.shortest, max(2 * self.extent.max(), self.shortest))

@@ -2,7 +2,7 @@
 
 A ray is a chain of straight legs, down through each layer and up again. Newton's method slides its
 nodes along the interfaces until it obeys Snell's law. Sixteen rays are worked on at once: each
-value is a window of `signal.simd`, and `where` takes the place of `if`.
+value is a vector of `signal.simd`, and `where` takes the place of `if`.
 """
 
 from typing import Any, NamedTuple
@@ -30,8 +30,8 @@ from nmoplug.signal.simd.vectors import filled, larger, magnitude, root, total, 
 Z, SLOPE, NODE_COLUMNS = 2, 3, 5  # a node has x, y, its depth, and the interface's two slopes
 BAND = 4  # the nodes' x and y alternate, so each is coupled to three that follow it
 _MOST_STEPS = 40
-# Of the time: a step that adds more has gone astray, or if it leaves no less to gain, the second.
-_SLOWER, _NO_SLOWER = 0.01, 2e-6
+_SLOWER = 0.01  # of the time: a step that adds more has gone astray
+_NO_SLOWER = 2e-6  # the same, for a step that leaves no less to gain than there was before it
 _FURTHEST = 0.5  # of the reflector's depth: a grazing ray is not bent further aside
 
 

@@ -45,7 +45,8 @@ def rock_at(fit: Fit, points: Array) -> dict[str, Array]:
             "footprint": _footprint(earth, fit.posterior, interval, points),
         }
 
-    intervals = in_threads(of_interval, range(len(layering.horizon_layers)))
+    # The first inverts the posterior's factor, which the others then share.
+    intervals = [of_interval(0), *in_threads(of_interval, range(1, len(layering.horizon_layers)))]
     return {name: np.stack([each[name] for each in intervals], axis=1) for name in intervals[0]}
 
 

@@ -23,7 +23,7 @@ _FIRST_WAVE, _FIRST_WAVES = 10, {Kind.STATICS: 3.5, Kind.PICK_SHIFT: 3}
 # The variance of an unknown's prior, over that which the data leave it when all others are known.
 # With less, it takes next to nothing from the others.
 _DORMANT = 1.0
-_UNSEEN = 0.1  # the data's information over the prior's: unknowns with less are left out
+_NEGLIGIBLE = 0.1  # the data's information over the prior's: unknowns with less are left out
 _SETTLED = 0.05  # the change of the number of resolved unknowns, over it, that ends the revisions
 _WORTHWHILE = 4  # resolved unknowns: a map is made finer if it gains this many
 _FEWEST_COSINES = 20  # that a map is cut down to
@@ -60,11 +60,11 @@ class Posterior:
     def __init__(self, jacobian: Jacobian, normal: Array) -> None:
         means, self.variances = _priors(jacobian.earth)
         self._means, variances = means[jacobian.active], self.variances[jacobian.active]
-        self._seen = seen = variances * normal.diagonal() > _UNSEEN  # among the active unknowns
-        self._solved, self._scale = jacobian.active[seen], np.sqrt(variances[seen])
+        self._informed = informed = variances * normal.diagonal() > _NEGLIGIBLE
+        self._solved, self._scale = jacobian.active[informed], np.sqrt(variances[informed])
         self._of_means = normal @ self._means
-        self._factor = _factor(normal[seen].compress(seen, 1), self._scale)
-        self._unseen = np.empty((len(self._scale), 0))  # independent errors, over the scale
+        self._factor = _factor(normal[informed].compress(informed, 1), self._scale)
+        self._left_out = np.empty((len(self._scale), 0))  # independent errors, over the scale
 
     @cached_property
     def _root(self) -> Array:
@@ -74,21 +74,21 @@ class Posterior:
     def solve(self, right: Array) -> Array:
         """The active unknowns, for the data's normal equations with this `right` side."""
         unknowns = self._means.copy()
-        unknowns[self._seen] += self._scale * self._response(right - self._of_means)
+        unknowns[self._informed] += self._scale * self._response(right - self._of_means)
         return unknowns
 
     def _response(self, right: Array) -> Array:
-        return lapack.dpotrs(self._factor, (right[self._seen].T * self._scale).T, lower=True)[0]
+        return lapack.dpotrs(self._factor, (right[self._informed].T * self._scale).T, lower=True)[0]
 
     def allow_for(self, rights: Array) -> None:
         """Add the errors of delays that the fit left out, from the right side that each makes."""
-        self._unseen = self._response(rights)
+        self._left_out = self._response(rights)
 
     def covariance(self, indices: Array) -> Array:
         """Among some of all the unknowns."""
         scale, inside = np.sqrt(self.variances[indices]), np.isin(indices, self._solved)
         places = np.searchsorted(self._solved, indices[inside])
-        columns = np.vstack([self._root[:, places], self._unseen[places].T])
+        columns = np.vstack([self._root[:, places], self._left_out[places].T])
         relative = np.eye(len(indices))
         relative[np.ix_(inside, inside)] = columns.T @ columns
         return scale[:, None] * relative * scale
@@ -196,7 +196,7 @@ def finer_bases(
     `more` times as many data. A map keeps its basis if they would add little to what is resolved.
     The `last` time, it then loses the cosines that no data see, which leaves room for the others'.
     """
-    least, blocks, bases = _UNSEEN, jacobian.earth.blocks, jacobian.bases
+    least, blocks, bases = _NEGLIGIBLE, jacobian.earth.blocks, jacobian.bases
     parts = [Marginals(*(each[own] for each in found)) for own in jacobian.columns]
     while True:
         each = zip(blocks, bases, parts, strict=True)
@@ -218,5 +218,5 @@ def _finer(
         return block.basis.first(basis.size + len(ratios))
     if not last or block.kind is Kind.STATICS:
         return block.basis.first(basis.size)
-    seen = np.flatnonzero(block.prior.variances[: basis.size] * more * found.alone > _UNSEEN)
+    seen = np.flatnonzero(block.prior.variances[: basis.size] * more * found.alone > _NEGLIGIBLE)
     return block.basis.first(max(seen.max(initial=0) + 1, min(_FEWEST_COSINES, basis.size)))

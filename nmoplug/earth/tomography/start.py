@@ -25,7 +25,7 @@ from nmoplug.earth.tomography.tiles import offsets_of
 
 Analyse = Callable[[Gather, Array], Ellipses]  # a gather's effective ellipses at some times
 
-SPACING = 4.0  # cells between the superbins whose ellipses are measured
+SPACING = 4.0  # cells between the superbins whose ellipses are measured, or half a small area
 # Periods, for one tile. Some thirty tiles repeat one ellipse, whose moveout is good to a tenth.
 _MOVEOUT_ERROR = 0.4
 _STEPS, _REVISIONS = 3, 2  # and of the priors, in each step
@@ -47,10 +47,10 @@ class Sample:
         cls, superbins: Superbins, picks: Picks, layering: Layering, analyse: Analyse
     ) -> "Sample":
         centres = superbins.centres
-        squares = np.floor((centres - centres.min(axis=0)) / (SPACING * superbins.cell) + 1e-6) @ [
-            1,
-            1j,
-        ]
+        spacing = np.minimum(
+            SPACING * superbins.cell, (np.ptp(centres, axis=0) + superbins.cell) / 2
+        )
+        squares = np.floor((centres - centres.min(axis=0)) / spacing + 1e-6) @ [1, 1j]
         folds = np.array([len(tiles.traces) for tiles in superbins.tiles])
         ranked = np.argsort(-folds, kind="stable")
         chosen = np.sort(ranked[np.unique(squares[ranked], return_index=True)[1]])

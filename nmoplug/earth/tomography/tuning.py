@@ -67,4 +67,5 @@ def weakness(information: Array) -> Array:
     around = uniform_filter1d(information, 3, mode="constant") / (
         uniform_filter1d(live, 3, mode="constant") + 1e-9
     )
-    return np.sqrt(np.sum(around * live, axis=0) / (information.sum(axis=0) + 1e-30))
+    ratios = np.sum(around * live, axis=0) / (information.sum(axis=0) + 1e-30)
+    return np.sqrt(np.where(live.any(axis=0), ratios, 1))

@@ -21,7 +21,7 @@ LOW_FOLD = 60  # traces: with fewer, the errors of an interval are several perce
 FEWEST_ACROSS = 3  # superbins, on both axes: fewer show no curvature of the structure
 
 # Each step's time, in fits of every superbin: rough figures from synthetic surveys of 400.
-COSTS = {"statics": 2.0, "horizons": 1.0, "effective": 0.6, "rock": 4.0, "avo": 2.5}
+COSTS = {"statics": 1.3, "horizons": 0.8, "effective": 0.5, "rock": 1.7, "avo": 2.0}
 OVERHEAD = 15.0  # s: the trials of the cures, and the report
 
 
