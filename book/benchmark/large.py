@@ -1,7 +1,7 @@
 """sfazrun on 2,500 and 10,000 superbins: its time and memory, and a kill on Dask workers.
 
-The superbins are small, with some 55 traces of 301 samples and two horizons, so that this takes a
-quarter of an hour on two cores. The larger survey has 0.8 GB.
+The superbins are small, with some 55 traces of 301 samples and two horizons, so that this takes
+under twenty minutes on two cores. The larger survey has 0.8 GB.
 """
 
 import os

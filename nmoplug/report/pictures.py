@@ -24,7 +24,7 @@ DPI, SMALL_DPI = 110, 80
 def embedded(figure: Figure, form: str = "png", dpi: int = DPI) -> str:
     """Traces are a quarter of the size as "jpeg"."""
     picture, more = BytesIO(), {"pil_kwargs": {"quality": 80}} if form == "jpeg" else {}
-    figure.savefig(picture, format=form, dpi=dpi, facecolor="white", **more)  # type: ignore[arg-type]
+    figure.savefig(picture, format=form, dpi=dpi, facecolor="white", bbox_inches="tight", **more)  # type: ignore[arg-type]
     return f"data:image/{form};base64,{b64encode(picture.getvalue()).decode()}"
 
 
