@@ -5,12 +5,12 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import sparse
 
 from nmoplug.core.arrays import Array
 from nmoplug.core.axes import Axis
 from nmoplug.core.gather import Gather
 from nmoplug.earth.statics import pilot, velocities, whitening
+from nmoplug.earth.statics.terms import by_station
 from nmoplug.geometry.stations import Stations, ends_of
 
 # With fewer traces, a bin's own terms would use up most of its delays.
@@ -113,14 +113,6 @@ def _nearest_peaks(correlations: Array, variances: Array, lags: Array) -> tuple[
     delays, heights, _ = peaks(correlations, index, lags)
     # Cramér and Rao's bound: a delay's variance is 1 / (ω × the peak's ratio to the noise)².
     return delays, (frequency * heights) ** 2 / (variances + whitening.TINY)
-
-
-def by_station(stations: Array, weights: Array) -> tuple[Array, sparse.csr_array]:
-    """The distinct ones of some traces' `stations`, and the matrix that sums the traces of each."""
-    own, counts = np.unique(stations, return_counts=True)
-    traces = np.argsort(stations.ravel(), kind="stable") % max(len(weights), 1)
-    parts = weights[traces], traces, np.append(0, np.cumsum(counts))
-    return own, sparse.csr_array(parts, (len(own), len(weights)))
 
 
 def collect(results: Iterable[Array], count: int, lags: Array) -> Measured:

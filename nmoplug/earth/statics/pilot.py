@@ -8,13 +8,13 @@ to make the stack sharp. What it takes from the delays is left free again in `so
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import ndimage, sparse
+from scipy import ndimage
 
 from nmoplug.core.arrays import Array
 from nmoplug.core.axes import Axis
 from nmoplug.core.compiled import fast_kernel
 from nmoplug.core.gather import Gather
-from nmoplug.earth.statics.terms import DIP, free_terms, moveout_terms
+from nmoplug.earth.statics.terms import DIP, by_station, free_terms, moveout_terms
 from nmoplug.earth.statics.velocities import STRETCH, Picked
 from nmoplug.earth.statics.whitening import TINY, Whitened
 from nmoplug.signal.flattening import unmuted
@@ -196,9 +196,8 @@ def _sum_of_others(rows: Array, stations: Array) -> Array:
     """For each trace, the sum of the `rows` of those that share neither of its `stations`."""
     others = rows.sum(axis=0) + rows
     for numbers in stations:
-        group, count = np.unique(numbers, return_inverse=True)[1], len(numbers)
-        members = sparse.csr_array((np.ones(count, np.float32), (group, np.arange(count))))
-        others -= (members @ rows)[group]
+        own, members = by_station(numbers, np.ones(len(numbers), np.float32))
+        others -= (members @ rows)[np.searchsorted(own, numbers)]
     return others
 
 

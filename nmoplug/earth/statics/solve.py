@@ -17,8 +17,8 @@ from scipy.sparse.linalg import LinearOperator, cg
 
 from nmoplug.core.arrays import Array
 from nmoplug.core.compiled import fast_kernel
-from nmoplug.earth.statics.delays import BinDelays, by_station
-from nmoplug.earth.statics.terms import Strata, free_terms
+from nmoplug.earth.statics.delays import BinDelays
+from nmoplug.earth.statics.terms import Strata, by_station, free_terms
 from nmoplug.geometry.stations import Stations
 
 DRAWS = 24  # random solutions whose scatter gives the errors, to about a seventh of themselves

@@ -7,6 +7,7 @@ reciprocity, so whatever is odd in h is left to the statics.
 from enum import IntEnum
 
 import numpy as np
+from scipy import sparse
 
 from nmoplug.core.arrays import Array
 
@@ -57,3 +58,11 @@ def free_terms(offsets: Array, midpoints: Array | None, strata: Strata = Strata.
     (x, y), ellipse = moveout[:, DIP].T, moveout[:, ELLIPSE]
     change = [x[:, None] * ellipse, y[:, None] * ellipse] if strata == Strata.ANY else []
     return np.column_stack([moveout, x * x, y * y, x * y, *change])
+
+
+def by_station(stations: Array, weights: Array) -> tuple[Array, sparse.csr_array]:
+    """The distinct ones of some traces' `stations`, and the matrix that sums the traces of each."""
+    own, counts = np.unique(stations, return_counts=True)
+    traces = np.argsort(stations.ravel(), kind="stable") % max(len(weights), 1)
+    parts = weights[traces], traces, np.append(0, np.cumsum(counts))
+    return own, sparse.csr_array(parts, (len(own), len(weights)))
