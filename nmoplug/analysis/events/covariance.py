@@ -65,12 +65,13 @@ def covariances(panel: Panel, events: Sequence[Event]) -> tuple[Array, Array]:
     totals, loadings = [], []
     for k, (event, sensitivity) in enumerate(zip(events, sensitivities, strict=True)):
         scatter = np.average(delays[k] ** 2, weights=weights[k]) + TINY
-        noise, loading = _noise_and_statics(panel, event, sensitivity, statics, scatter)
+        fit = _linear_fit(event, event.free, sensitivity)
+        noise, loading = _noise_and_statics(panel, event, fit, statics, scatter)
         bias = _hyperbola_bias(event, sensitivity, statics)
         total = noise + loading @ loading.T + np.outer(bias, bias)
         if undulations is not None:
-            total += _of_ground(event, sensitivity, undulations, statics)
-            total += _of_skipped_cycles(event, sensitivity, stations)
+            total += _of_ground(event, fit, sensitivity, undulations, statics)
+            total += _of_skipped_cycles(event, fit, sensitivity, stations)
         excess = overstatement(event.curve[HARMONICS], total[HARMONICS, HARMONICS])
         total[HARMONICS, HARMONICS] += np.outer(excess, excess)
         totals.append(total)
@@ -116,13 +117,12 @@ def _linear_fit(event: Event, free: Array, sensitivity: Array) -> _LinearFit:
 
 
 def _noise_and_statics(
-    panel: Panel, event: Event, sensitivity: Array, statics: Statics, scatter: float
+    panel: Panel, event: Event, fit: _LinearFit, statics: Statics, scatter: float
 ) -> tuple[Array, Array]:
     """The parameters' covariance from noise, and their change for each static of standard size.
 
     `scatter` is the variance of the event's delays, which noise and statics make up between them.
     """
-    fit = _linear_fit(event, event.free, sensitivity)
     noise, response = np.zeros((PARAMETERS, PARAMETERS)), np.zeros((PARAMETERS, panel.gather.fold))
     noise[np.ix_(event.free, event.free)] = fit.covariance
     response[event.free, : event.alignment.size] = fit.response
@@ -131,7 +131,9 @@ def _noise_and_statics(
     return noise * max(1 - share, _LEAST_NOISE), loading / np.sqrt(max(share, 1))
 
 
-def _of_ground(event: Event, sensitivity: Array, undulations: Array, statics: Statics) -> Array:
+def _of_ground(
+    event: Event, fit: _LinearFit, sensitivity: Array, undulations: Array, statics: Statics
+) -> Array:
     """The parameters' covariance from undulations, which few stations sample too poorly to show.
 
     They are sized by the part of them that the fit cannot absorb, beyond what noise and the
@@ -150,13 +152,13 @@ def _of_ground(event: Event, sensitivity: Array, undulations: Array, statics: St
     typical = (ground.TYPICAL + ground.TYPICAL_AT_DEPTH) * visible
 
     response = np.zeros((PARAMETERS, patterns.shape[1]))
-    response[event.free] = _linear_fit(event, event.free, sensitivity).response @ patterns
+    response[event.free] = fit.response @ patterns
     # The statics of patches, which are counted already, hold some of the undulations.
     variance = mean_variance(*equations, typical, ground.SPREAD) - statics.variance
     return max(variance, 0) * response @ response.T
 
 
-def _of_skipped_cycles(event: Event, sensitivity: Array, stations: Array) -> Array:
+def _of_skipped_cycles(event: Event, fit: _LinearFit, sensitivity: Array, stations: Array) -> Array:
     """The parameters' covariance from a station whose traces may be on another reflection.
 
     If a curve can follow one station's traces to another cycle and keep all the traces in phase,
@@ -165,7 +167,7 @@ def _of_skipped_cycles(event: Event, sensitivity: Array, stations: Array) -> Arr
     found, covariance = event.alignment, np.zeros((PARAMETERS, PARAMETERS))
     busy = np.flatnonzero(ground.are_busy(stations))
     skips = PERIOD * np.any(stations[:, : found.size, None] == busy, axis=0)
-    changes = _linear_fit(event, event.free, sensitivity).response @ skips
+    changes = fit.response @ skips
     left = skips - found.jacobian[event.free].T @ changes
     phases = np.exp(2j * np.pi * _CYCLES[:, None, None] * left / PERIOD)
     odds = np.abs(sensitivity @ phases / sensitivity.sum()) ** _IN_PHASE  # (cycles, stations)

@@ -5,7 +5,7 @@ corrections for dip, ellipticity and far offsets that vary freely with time. The
 to make the stack sharp. What it takes from the delays is left free again in `solve`.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import ndimage
@@ -129,8 +129,8 @@ def _hyperbolas(
     traces: Whitened, gather: Gather, picked: Picked, window: tuple[float, float]
 ) -> tuple[Axis, Array, Array]:
     """The first three of `Moveout`. The pilot has every other sample, and a few more at its end."""
-    count = (traces.time.n + 1) // 2
-    t0 = Axis(count + -count % WIDTH, traces.time.o, 2 * traces.time.d)
+    t0 = traces.coarse_time
+    t0 = replace(t0, n=t0.n + -t0.n % WIDTH)
     zero, distances = t0.values.astype(np.float32), gather.distances.astype(np.float32)
     slowness = 1 / np.interp(zero, picked.times, picked.velocities).astype(np.float32)
     times = np.sqrt(zero**2 + np.outer(distances, slowness) ** 2)

@@ -36,7 +36,7 @@ class Picked:
 
 def pick(traces: Whitened, gather: Gather, guide: Array | None) -> Picked:
     """On the `traces` of a `gather`, near any `guide` with a velocity for each of its samples."""
-    t0 = Axis((traces.time.n + 1) // 2, traces.time.o, 2 * traces.time.d)
+    t0 = traces.coarse_time
     if guide is None or np.isnan(guide).all():
         guide = None
         unit = gather.unit or units.likely_unit(float(gather.distances.max()))

@@ -27,6 +27,11 @@ class Whitened:
     time: Axis
     bandwidth: float  # Hz: a second of one trace holds twice this many independent samples
 
+    @property
+    def coarse_time(self) -> Axis:
+        """That of every other sample, which is enough for a velocity scan and for a pilot."""
+        return Axis((self.time.n + 1) // 2, self.time.o, 2 * self.time.d)
+
 
 def fine_interval(interval: float, highest: float) -> float:
     """The sample interval [s] of whitened traces: that of the data times a power of two."""

@@ -36,12 +36,12 @@ def along_rays(block: Block, basis: Basis, traced: Rays) -> sparse.csr_array:
         points = traced.legs[:, place : place + 2]
         return _on_nodes(basis, points, values, traced.starts, block.profile)
     # A window has four legs.
-    layers, rows = np.flatnonzero(basis.matrix.any(axis=1)), np.arange(len(traced.starts) - 1)
-    row, window = np.nonzero(4 * layers < np.diff(traced.starts)[:, None])
-    first = traced.starts[row] + 4 * layers[window]
+    windows, count = np.flatnonzero(basis.matrix.any(axis=1)), len(traced.starts) - 1
+    row, crossed = np.nonzero(4 * windows < np.diff(traced.starts)[:, None])
+    first = traced.starts[row] + 4 * windows[crossed]
     sums = values[first] + values[first + 1] + values[first + 2] + values[first + 3]
-    pointers = np.searchsorted(row, np.append(rows, len(rows)))
-    return sparse.csr_array((sums, layers[window], pointers), (len(rows), len(basis.matrix)))
+    pointers = np.searchsorted(row, np.arange(count + 1))
+    return sparse.csr_array((sums, windows[crossed], pointers), (count, len(basis.matrix)))
 
 
 def at_ends(cosines: Cosines, ends: Array, first: int) -> sparse.csr_array:

@@ -29,9 +29,8 @@ SPACING = 4.0  # cells between the superbins whose ellipses are measured, or hal
 # Periods, for one tile. Some thirty tiles repeat one ellipse, whose moveout is good to a tenth.
 _MOVEOUT_ERROR = 0.4
 _STEPS, _REVISIONS = 3, 2  # and of the priors, in each step
-_LINEAR = (
-    1.0  # periods: a step that moves no ray's time by more leaves the derivatives as they were
-)
+# Periods: a step that moves no ray's time by more leaves the derivatives as they were.
+_LINEAR = 1.0
 _UNMEASURED = (Status.NO_DATA, Status.NO_SIGNAL, Status.EXTRAPOLATED, Status.EDGE_OF_RANGE)
 
 

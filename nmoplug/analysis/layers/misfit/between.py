@@ -108,8 +108,6 @@ class Between:
         usual = np.array([USUAL.tuning, USUAL.crossing * variances[0] / USUAL.tuning])
         held = np.maximum(variances, usual) ** -2.0
         inverse = np.linalg.inv(fisher + np.diag(held))
-        found, least = (
-            inverse @ (seen - of_noise + held * usual),
-            np.maximum(variances / 4, _LEAST * usual),
-        )
+        found = inverse @ (seen - of_noise + held * usual)
+        least = np.maximum(variances / 4, _LEAST * usual)
         return Waveform(*np.maximum(found, least)), float(np.sqrt(2 * inverse[0, 0]))
